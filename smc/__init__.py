@@ -1,0 +1,1 @@
+"""A statistical model checker for continuous-time Markov chains."""

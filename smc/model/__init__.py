@@ -1,0 +1,1 @@
+"""Immutable data: expressions, variables, events, rewards and formulas."""

@@ -1,0 +1,1 @@
+"""What checks return: plain frozen data."""
