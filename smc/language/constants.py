@@ -1,0 +1,116 @@
+"""The values that the user gives to constants."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Iterable, Mapping
+
+from smc.errors import ModelError, SmcError, did_you_mean
+from smc.language.parser import parse
+from smc.language.scope import Scope
+from smc.language.sources import clean
+from smc.language.syntax import Declarations, Definition
+from smc.model.operations import INT_MAX, INT_MIN, Type, Value
+
+_WANTED = {Type.BOOL: "true or false", Type.INT: "a whole number", Type.DOUBLE: "a number"}
+
+
+def split_constants(
+    model: Declarations, properties: Declarations | None, constants: Mapping[str, object]
+) -> tuple[dict[str, Value], dict[str, Value]]:
+    """The values for the model and those for the property file, each of its declared type."""
+    declared = {**(properties.definitions if properties else {}), **model.definitions}
+    values = given_values(declared, constants)
+    return (
+        {name: value for name, value in values.items() if name in model.definitions},
+        {name: value for name, value in values.items() if name not in model.definitions},
+    )
+
+
+def given_values(
+    definitions: Mapping[str, Definition], constants: Mapping[str, object]
+) -> dict[str, Value]:
+    values = {}
+    for name, value in constants.items():
+        definition = definitions.get(name)
+        if definition is None or definition.kind != "constant" or definition.type is None:
+            raise _unknown(str(name), definitions)
+        if definition.body is not None:
+            raise ModelError(
+                f"the constant '{name}' already has a value, so --const cannot set it",
+                definition.span,
+                f"to leave it open, declare it as: const {definition.type.value} {name};",
+            )
+        values[name] = _converted(value, definition, definition.type)
+    return values
+
+
+def require_values(needed: Iterable[Definition], values: Mapping[str, Value]) -> None:
+    missing = [each for each in needed if each.body is None and each.name not in values]
+    if missing:
+        missing.sort(key=lambda each: (each.span.source.name, each.span.start))
+        names = ", ".join(each.name for each in missing)
+        subject = f"constant {names} has" if len(missing) == 1 else f"constants {names} have"
+        example = ",".join(f"{each.name}=..." for each in missing)
+        raise ModelError(f"the {subject} no value", missing[0].span, f"add --const {example}")
+
+
+def _unknown(name: str, definitions: Mapping[str, Definition]) -> ModelError:
+    constants = [each for each in definitions.values() if each.kind == "constant"]
+    undefined = [each.name for each in constants if each.body is None]
+    hint = (
+        did_you_mean(name, undefined)
+        or did_you_mean(name, [each.name for each in constants])
+        or (f"those left open are {', '.join(undefined)}" if undefined else "none is left open")
+    )
+    return ModelError(f"--const sets {name!r}, but no constant has that name", hint=hint)
+
+
+def _converted(given: object, definition: Definition, type: Type) -> Value:
+    value = _value_of(given)
+    problem = _WANTED[type]
+    if isinstance(value, bool):
+        if type is Type.BOOL:
+            return value
+    elif value is not None and not math.isnan(value):
+        if type is Type.DOUBLE:
+            return value
+        if type is Type.INT and not INT_MIN <= value <= INT_MAX:
+            problem = "a whole number that fits in 32 bits"
+        elif type is Type.INT and value.is_integer():
+            return int(value)
+    huge = isinstance(given, int) and given.bit_length() > 200
+    raise ModelError(
+        f"the {type.value} constant '{definition.name}' needs {problem}, "
+        f"not {'so large a number' if huge else repr(given)[:80]}",
+        definition.span,
+    )
+
+
+def _value_of(given: object) -> bool | float | None:
+    if isinstance(given, str):
+        return _value_of_text(given)
+    if getattr(given, "shape", None) == ():  # a NumPy scalar
+        given = given.item()  # type: ignore[attr-defined]
+    if isinstance(given, bool):
+        return given
+    try:
+        return float(given) if isinstance(given, numbers.Number) else None  # type: ignore[arg-type]
+    except (OverflowError, TypeError, ValueError):
+        return None
+
+
+def _value_of_text(text: str) -> bool | float | None:
+    """A number, a truth value, or an expression without names such as 1/3."""
+    if text.strip().lower() in ("true", "false"):
+        return text.strip().lower() == "true"
+    try:
+        return float(text)
+    except ValueError:
+        pass
+    try:
+        node = parse(clean(text, "--const"), "properties", "formula").children[0]
+        return float(Scope({}, {}).constant(node, Type.DOUBLE, "the value"))
+    except SmcError:
+        return None

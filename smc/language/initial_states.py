@@ -1,0 +1,153 @@
+"""The states that satisfy an `init ... endinit` block, found by narrowing and bisection."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+
+from smc.errors import LimitError, ModelError, Span
+from smc.language.limits import MAX_INITIAL_SEARCH, MAX_INITIAL_STATES
+from smc.language.ranges import Ranges
+from smc.model.evaluation import evaluate
+from smc.model.expressions import Expr, nodes
+from smc.model.markov import State, Variable
+from smc.model.operations import ArithmeticFault, Op, Type
+
+Box = list[tuple[int, int]]  # For each variable, the least and greatest value still possible.
+
+
+def initial_states(condition: Expr, variables: Sequence[Variable], span: Span) -> tuple[State, ...]:
+    """In increasing order."""
+    search = _Search(span)
+    search.tasks.append(([condition], [(each.low, each.high) for each in variables]))
+    while search.tasks:
+        search.examine(*search.tasks.pop())
+    if not search.found:
+        raise ModelError("no state satisfies the init block", span)
+    return tuple(sorted(search.found))
+
+
+class _Search:
+    """A task is a box of states and the conditions that are still open in it."""
+
+    def __init__(self, span: Span) -> None:
+        self.tasks: list[tuple[list[Expr], Box]] = []
+        self.found: set[State] = set()
+        self._span = span
+        self._work = 0
+
+    def examine(self, conditions: list[Expr], parent: Box) -> None:
+        box = parent.copy()
+        self._spend(10 + len(box) // 16)
+        conditions = _conjuncts(conditions)
+        for condition in conditions:
+            if not self._narrow(condition, 1, 1, box, Ranges(box)):
+                return
+        ranges = Ranges(box)
+        verdicts = [ranges.of(condition) for condition in conditions]
+        self._spend(2 * ranges.work + len(conditions))
+        if not all(maybe for _, maybe in verdicts):
+            return
+        undecided = [
+            each for each, (surely, _) in zip(conditions, verdicts, strict=True) if not surely
+        ]
+        if not undecided:
+            self._collect(box)
+        elif len(undecided) == 1 and undecided[0].op is Op.OR:
+            self.tasks += [([option], box) for option in undecided[0].args]
+        else:
+            self._split(undecided, box)
+
+    def _split(self, conditions: list[Expr], box: Box) -> None:
+        parts = list(nodes(conditions[0]))
+        self._spend(len(parts))
+        widths = {
+            part.value: box[part.value][1] - box[part.value][0]
+            for part in parts
+            if part.op is Op.VARIABLE and box[part.value][0] < box[part.value][1]
+        }
+        if widths:
+            index = min(widths, key=widths.__getitem__)
+            low, high = box[index]
+            middle = (low + high) // 2
+            for half in ((middle + 1, high), (low, middle)):
+                self.tasks.append((conditions, [*box[:index], half, *box[index + 1 :]]))
+            return
+        self._spend(conditions[0].size)
+        try:
+            if evaluate(conditions[0], [low for low, _ in box]):
+                self.tasks.append((conditions[1:], box))
+        except ArithmeticFault as fault:
+            raise ModelError(f"the init block cannot be evaluated: {fault}", self._span) from None
+
+    def _narrow(self, expr: Expr, low: float, high: float, box: Box, ranges: Ranges) -> bool:
+        """Cut from `box` values that put `expr` outside [low, high]. False if nothing is left."""
+        op, args = expr.op, expr.args
+        self._spend(1)
+        if op is Op.VARIABLE:
+            least, most = box[expr.value]
+            box[expr.value] = least, most = int(max(least, low)), int(min(most, high))
+            return least <= most
+        if op is Op.NOT:
+            return self._narrow(args[0], 1 - high, 1 - low, box, ranges)
+        if op is Op.NEG:
+            return self._narrow(args[0], -high, -low, box, ranges)
+        if op not in (Op.ADD, Op.EQ, Op.LT, Op.LE) or args[0].type is Type.DOUBLE:
+            return True
+        spans = [ranges.of(arg) for arg in args]
+        if any(abs(end) > 2**53 for span in spans for end in span):
+            return True
+        if op is Op.ADD:
+            floor, ceiling = sum(span[0] for span in spans), sum(span[1] for span in spans)
+            wanted = [(low - ceiling + most, high - floor + least) for least, most in spans]
+        elif low != high or (op is Op.EQ and not low):
+            return True
+        elif op is Op.EQ:
+            wanted = spans[::-1]
+        else:
+            if not low:  # Not a<b is b<=a, and not a<=b is b<a.
+                args, spans = args[::-1], spans[::-1]
+            gap = int((op is Op.LT) == bool(low))
+            wanted = [(spans[0][0], spans[1][1] - gap), (spans[0][0] + gap, spans[1][1])]
+        for arg, (least, most) in zip(args, wanted, strict=True):
+            if least > most or not self._narrow(arg, least, most, box, ranges):
+                return False
+        return True
+
+    def _collect(self, box: Box) -> None:
+        # No range need be longer than it takes to pass the limit.
+        values = [range(low, min(high, low + MAX_INITIAL_STATES) + 1) for low, high in box]
+        count = 1
+        for choices in values:
+            count = min(count * len(choices), MAX_INITIAL_STATES + 1)
+        if count <= MAX_INITIAL_STATES:
+            self._spend(count * (1 + len(box) // 4))
+            self.found.update(itertools.product(*values))
+        if max(count, len(self.found)) > MAX_INITIAL_STATES:
+            raise LimitError(
+                f"the init block allows more than the limit of {MAX_INITIAL_STATES:,} states",
+                self._span,
+                "a variable that it does not mention can start with any value",
+            )
+
+    def _spend(self, work: int) -> None:
+        self._work += work
+        if self._work > MAX_INITIAL_SEARCH:
+            raise LimitError(
+                f"the search for the init block's states passed the limit of "
+                f"{MAX_INITIAL_SEARCH:,} steps",
+                self._span,
+                "state the values more directly, as in x=0 & y<=2",
+            )
+
+
+def _conjuncts(conditions: list[Expr]) -> list[Expr]:
+    found = []
+    stack = conditions[::-1]
+    while stack:
+        condition = stack.pop()
+        if condition.op is Op.AND:
+            stack += reversed(condition.args)
+        else:
+            found.append(condition)
+    return found

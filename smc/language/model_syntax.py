@@ -1,0 +1,78 @@
+"""A parsed model, before its constants have values."""
+
+from __future__ import annotations
+
+import contextlib
+from dataclasses import dataclass, field
+from typing import Any
+
+from smc.errors import ModelError, ParseError, SmcError, Source, Span
+from smc.language.parser import parse, tokens
+from smc.language.syntax import Declarations, Node, definitions_in
+
+_DISCRETE = {"ctmc": False, "stochastic": False, "dtmc": True, "probabilistic": True}
+_OTHER_TYPES = {
+    "mdp": "an mdp (Markov decision process)",
+    "nondeterministic": "'nondeterministic', an mdp (Markov decision process)",
+    "pta": "a pta (probabilistic timed automaton)",
+    "pomdp": "a pomdp (partially observable Markov decision process)",
+    "popta": "a popta (partially observable probabilistic timed automaton)",
+    "ctmdp": "a ctmdp (continuous-time Markov decision process)",
+    "ma": "an ma (Markov automaton)",
+    "lts": "an lts (labelled transition system)",
+    "smg": "an smg (stochastic game)",
+    "csg": "a csg (concurrent stochastic game)",
+    "tptg": "a tptg (timed game)",
+    "gsmp": "a gsmp (generalised semi-Markov process)",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class ModelSyntax(Declarations):
+    """It can be built any number of times, with different constants."""
+
+    discrete: bool
+    parts: tuple[Node, ...] = field(repr=False)
+
+    def of_kind(self, *kinds: str) -> list[Node]:
+        return [part for part in self.parts if part.kind in kinds]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return parse_model, (self.source,)  # The tree may be too deep for pickle.
+
+
+def parse_model(source: Source) -> ModelSyntax:
+    try:
+        parts = parse(source, "model", "model").children
+    except ParseError as error:
+        raise _other_type(source) or error from None
+    if not parts:
+        raise ModelError(f"'{source.name}' is empty: it holds no model")
+    types = [part for part in parts if part.kind == "model_type"]
+    if not types:
+        raise ModelError(
+            "the model does not state its type, so PRISM would read it as an mdp",
+            Span(source, parts[0].start, parts[0].start),
+            "start it with 'ctmc' for rates, or 'dtmc' for probabilities",
+        )
+    if len(types) > 1:
+        raise ModelError("the model states its type twice", types[1].span)
+    if not any(part.kind == "module" for part in parts):
+        raise ModelError("the model has no module", types[0].span)
+    return ModelSyntax(source, definitions_in(parts), _DISCRETE[types[0].word], tuple(parts))
+
+
+def _other_type(source: Source) -> ModelError | None:
+    """A model of another type is refused as such, whatever syntax of its own it has."""
+    before = ";"
+    with contextlib.suppress(SmcError):
+        for _, word, start, end in tokens(source, "model"):
+            if word in _DISCRETE:
+                break
+            if word in _OTHER_TYPES and (before == ";" or before.startswith("end")):
+                return ModelError(
+                    f"this model is {_OTHER_TYPES[word]}; smc checks only ctmc and dtmc models",
+                    Span(source, start, end),
+                )
+            before = word
+    return None

@@ -1,0 +1,160 @@
+"""Modules and their renamed copies: the variables that they declare, and their commands."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from smc.errors import LimitError, ModelError, Span, did_you_mean
+from smc.language.limits import MAX_RENAMED_SIZE
+from smc.language.model_syntax import ModelSyntax
+from smc.language.scope import Scope
+from smc.language.syntax import Definition, Node, in_order, needed_for
+from smc.model.expressions import FALSE, Expr, literal
+from smc.model.markov import Branch, Command
+from smc.model.operations import Type
+
+_ONE = literal(1.0)
+
+
+@dataclass(frozen=True, slots=True)
+class Module:
+    """A copy has the syntax of its original, a `renaming`, and the `formulas` that it reaches."""
+
+    name: str
+    span: Span
+    variables: list[Node]
+    commands: list[Node]
+    renaming: Mapping[str, str]
+    formulas: list[Definition]
+
+
+def modules_of(syntax: ModelSyntax) -> list[Module]:
+    """In the order of the file."""
+    parts: dict[str, Node] = {}
+    for part in syntax.of_kind("module", "copy"):
+        name = part.children[0]
+        if parts.setdefault(name.word, part) is not part:
+            first = parts[name.word].children[0].span
+            raise ModelError(
+                f"two modules are named '{name.word}'", name.span, f"the first is at {first}"
+            )
+    originals = {name: part.children[1] for name, part in parts.items() if part.kind == "copy"}
+    for original in originals.values():
+        if original.word not in parts:
+            raise unknown_module(original, parts)
+    modules = {name: _written(part) for name, part in parts.items() if part.kind == "module"}
+    formulas = {name: each for name, each in syntax.definitions.items() if each.kind == "formula"}
+    reaches: dict[str, tuple[list[Definition], int]] = {}
+    copied = 0
+    uses = {name: [original.word] for name, original in originals.items()}
+    for name in in_order(uses, {name: node.span for name, node in originals.items()}):
+        if name not in originals:
+            reaches[name] = _reach(parts[name], formulas)
+            continue
+        original = modules[originals[name].word]
+        reached, size = reaches[name] = reaches[original.name]
+        modules[name] = _copy(parts[name], original, reached, formulas)
+        copied += size + len(original.renaming)
+        if copied > MAX_RENAMED_SIZE:
+            raise LimitError(
+                f"the renamed modules have more than the limit of {MAX_RENAMED_SIZE:,} terms in all",
+                modules[name].span,
+            )
+    return [modules[name] for name in parts]
+
+
+def unknown_module(name: Node, known: Mapping[str, object]) -> ModelError:
+    return ModelError(f"unknown module '{name.word}'", name.span, did_you_mean(name.word, known))
+
+
+def _written(part: Node) -> Module:
+    name, *members = part.children
+    variables = [member for member in members if member.kind == "variable"]
+    commands = [member for member in members if member.kind == "command"]
+    return Module(name.word, name.span, variables, commands, {}, [])
+
+
+def _reach(part: Node, formulas: Mapping[str, Definition]) -> tuple[list[Definition], int]:
+    """The formulas that a module uses, and the size of all that a copy must translate."""
+    reached = needed_for(part.mentions(), formulas)
+    trees = [part, *(each.body for each in reached if each.body)]
+    return reached, sum(1 for tree in trees for _ in tree.walk())
+
+
+def _copy(
+    part: Node, original: Module, reached: list[Definition], formulas: Mapping[str, Definition]
+) -> Module:
+    name, _, *pairs = part.children
+    step: dict[str, str] = {}
+    for old, new in (pair.children for pair in pairs):
+        if old.word in step:
+            raise ModelError(f"'{old.word}' is renamed twice", old.span)
+        for side in (old, new):
+            if side.word in formulas:
+                raise ModelError(
+                    f"the formula '{side.word}' cannot be used in a renaming",
+                    side.span,
+                    "formulas are written out before renaming: rename the names inside it",
+                )
+        step[old.word] = new.word
+    for variable in original.variables:
+        declared = variable.children[0].word
+        declared = original.renaming.get(declared, declared)
+        if declared not in step:
+            raise ModelError(
+                f"module '{name.word}' must rename the variable '{declared}' of '{original.name}'",
+                name.span,
+            )
+    renaming = step | {old: step.get(new, new) for old, new in original.renaming.items()}
+    return Module(name.word, name.span, original.variables, original.commands, renaming, reached)
+
+
+class CommandBuilder:
+    """`owners` gives each variable's module by its name, or None for a global."""
+
+    def __init__(
+        self, module: Module, scope: Scope, owners: Mapping[str, str | None], discrete: bool
+    ) -> None:
+        self._module = module
+        self._scope = scope
+        self._owners = owners
+        self._weight = "a probability" if discrete else "a rate"
+
+    def by_action(self) -> dict[str, list[Command]]:
+        """An action whose guards are all false keeps its empty list: it blocks other modules."""
+        commands: dict[str, list[Command]] = {}
+        for node in self._module.commands:
+            label, condition, *choices = node.children
+            action = label.children[0].word if label.children else ""
+            alternatives = commands.setdefault(self._module.renaming.get(action, action), [])
+            guard = self._scope.typed(condition, Type.BOOL, "a guard")
+            branches = tuple([self._branch(choice) for choice in choices])
+            if guard != FALSE:
+                alternatives.append(Command(guard, branches, self._module.name, node.span))
+        return commands
+
+    def _branch(self, node: Node) -> Branch:
+        rate = _ONE
+        if node.kind == "branch":
+            weight, node = node.children
+            rate = self._scope.typed(weight, Type.DOUBLE, self._weight)
+        assignments: dict[int, Expr] = {}
+        for target, value in (assignment.children for assignment in node.children):
+            name = self._module.renaming.get(target.word, target.word)
+            variable = self._scope.lookup(target)
+            if name not in self._owners:
+                raise ModelError(f"'{name}' is not a variable, so it cannot change", target.span)
+            if self._owners[name] not in (None, self._module.name):
+                raise ModelError(
+                    f"module '{self._module.name}' cannot change '{name}', "
+                    f"which belongs to module '{self._owners[name]}'",
+                    target.span,
+                    "make it global, or change it in a synchronised command of its own module",
+                )
+            if variable.value in assignments:
+                raise ModelError(f"'{name}' is changed twice in one update", target.span)
+            assignments[variable.value] = self._scope.typed(
+                value, variable.type, f"the new value of '{name}'"
+            )
+        return Branch(rate, tuple(assignments.items()))

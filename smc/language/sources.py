@@ -1,0 +1,121 @@
+"""Files as people save them, turned into plain text. The one place that knows about encodings."""
+
+from __future__ import annotations
+
+import codecs
+import os
+import re
+import unicodedata
+from typing import BinaryIO
+
+from smc.errors import LimitError, ParseError, Source
+from smc.language.limits import MAX_FILE_BYTES
+
+# UTF-32 comes first: its little-endian mark starts with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_DOCUMENTS = {
+    b"{\\rtf": "a rich text (RTF) document",
+    b"%PDF-": "a PDF document",
+    b"PK\x03\x04": "a zip archive or a word processor's document",
+    b"\x1f\x8b": "a gzip archive",
+}
+_LOOKALIKES = {
+    "\n": "\x85\u2028\u2029",
+    " ": "\f\v\xa0\u1680\u202f\u205f\u3000" + "".join(map(chr, range(0x2000, 0x200B))),
+    "": "\ufeff\u200b\u200c\u200d\u200e\u200f\u2060\xad",
+    '"': "“”„‟″«»",
+    "'": "‘’‚‛′´",
+    "-": "−‐‑‒–—",
+    ">=": "≥⩾≧",
+    "<=": "≤⩽≦",
+    "!=": "≠",
+    "*": "×∗⋅·",
+    "/": "÷∕",
+    "&": "∧",
+    "|": "∨",
+    "!": "¬",
+    "->": "→⟶",
+    "<-": "←",
+    "=>": "⇒⟹",
+    "<=>": "⇔⟺",
+}
+_PLAIN = {ord(odd): plain for plain, odds in _LOOKALIKES.items() for odd in odds} | {
+    0xFEE0 + code: chr(code)  # the full-width forms that East Asian keyboards type
+    for code in range(0x21, 0x7F)
+}
+
+
+def read_source(path: str | os.PathLike[str]) -> Source:
+    name = os.fsdecode(path)
+    try:
+        with open(name, "rb") as file:
+            return read_stream(file, name)
+    except (OSError, ValueError) as error:
+        if os.path.isdir(name):
+            cause = "it is a folder"
+        elif isinstance(error, FileNotFoundError):
+            cause = "there is no such file"
+        else:
+            cause = str(getattr(error, "strerror", None) or error).lower()
+        raise ParseError(f"cannot read '{name}': {cause}") from None
+
+
+def read_stream(stream: BinaryIO, name: str) -> Source:
+    """Read a buffered stream, such as standard input, and stop early if it is endless."""
+    return decode(stream.read(MAX_FILE_BYTES + 1), name)
+
+
+def decode(data: bytes, name: str) -> Source:
+    """Read UTF-8, UTF-16, UTF-32 with a byte-order mark, or Windows-1252."""
+    _check_size(len(data), name)
+    for start, kind in _DOCUMENTS.items():
+        if data.startswith(start):
+            raise ParseError(f"'{name}' is {kind}, not plain text")
+    encoding = _wide_encoding(data)
+    if encoding is None:
+        return clean(data.decode("utf-8", "surrogateescape"), name)
+    try:
+        return clean(data.decode(encoding), name)
+    except UnicodeDecodeError as error:
+        raise ParseError(
+            f"'{name}' is not a text file, or is damaged: it starts like {encoding[:6].upper()}, "
+            f"which byte {error.start} breaks"
+        ) from None
+
+
+def clean(text: str, name: str) -> Source:
+    """Give every line a "\\n" end, and replace typographic characters by the plain ones."""
+    _check_size(len(text), name)
+    if "\0" in text:
+        raise ParseError(f"'{name}' is not a text file: it holds zero bytes")
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text.translate(_stray_bytes()))
+    text = re.sub(r"\r\r\n|\r\n?", "\n", text.rstrip("\x1a"))  # DOS ends a file with Ctrl-Z
+    return Source(name, text.translate(_PLAIN))
+
+
+def _check_size(size: int, name: str) -> None:
+    if size > MAX_FILE_BYTES:
+        raise LimitError(f"'{name}' is larger than the limit of {MAX_FILE_BYTES >> 20} MiB")
+
+
+def _wide_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # Without a mark, the ASCII characters show it: every second byte of theirs is zero.
+    even, odd = data[0::2].count(0), data[1::2].count(0)
+    if abs(even - odd) * 8 > len(data):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _stray_bytes() -> dict[int, str]:
+    """Python keeps a byte that is not UTF-8 as a lone surrogate: read it as Windows-1252."""
+    characters = bytes(range(0x80, 0x100)).decode("cp1252", "replace")
+    return dict.fromkeys(range(0xD800, 0xE000), "\ufffd") | dict(enumerate(characters, 0xDC80))
