@@ -135,3 +135,14 @@ def conditions_of(quantity: Quantity) -> tuple[Expr, ...]:
         case LongRunProbability():
             return (quantity.condition,)
     return ()
+
+
+def rewards_of(quantity: Quantity) -> Rewards | None:
+    return None if isinstance(quantity, PathFormula | LongRunProbability) else quantity.rewards
+
+
+def nested_operators(quantity: Quantity) -> list[Operator]:
+    """The operators inside a quantity at any depth, each once."""
+    direct = operators_in(*conditions_of(quantity))
+    deeper = [each for operator in direct for each in nested_operators(operator.quantity)]
+    return list(dict.fromkeys(direct + deeper))

@@ -61,6 +61,10 @@ class Rewards:
     transitions: tuple[tuple[str, Expr], ...]
     span: Span = field(compare=False)
 
+    @property
+    def values(self) -> tuple[Expr, ...]:
+        return self.state, *(value for _, value in self.transitions)
+
 
 @dataclass(frozen=True, eq=False)
 class MarkovModel:

@@ -51,6 +51,7 @@ class Op(Enum):
     AND = "&"
     OR = "|"
     CASE = "?"  # condition, value, condition, value, ..., default
+    FAULTS = "faults"  # whether the outermost operation of its one argument has no result
 
     __hash__ = object.__hash__
 

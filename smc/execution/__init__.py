@@ -1,0 +1,1 @@
+"""Runs numbered batches on threads or on Dask, and returns them in order."""

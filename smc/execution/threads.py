@@ -1,0 +1,59 @@
+"""Batches on this machine's cores. Kernels release the GIL, so threads are enough."""
+
+from __future__ import annotations
+
+import os
+import threading
+from collections import deque
+from collections.abc import Generator, Iterable
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
+from itertools import islice
+
+from smc.execution.runner import Poll, T, Task
+from smc.simulation.simulator import Simulator
+
+_POLL_SECONDS = 0.05
+
+
+def available_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+class ThreadRunner:
+    batch_seconds = 0.05
+
+    def __init__(self, jobs: int) -> None:
+        self.slots = jobs
+        self._pool = ThreadPoolExecutor(jobs, thread_name_prefix="smc")
+
+    def close(self) -> None:
+        self._pool.shutdown(cancel_futures=True)
+
+    def ordered(
+        self, simulator: Simulator, tasks: Iterable[Task[T]], poll: Poll
+    ) -> Generator[T, None, None]:
+        if self.slots == 1:
+            yield from (task(simulator, poll) for task in tasks)
+            return
+        abandoned = threading.Event()
+
+        def check_abandoned() -> None:
+            if abandoned.is_set():
+                raise CancelledError
+
+        waiting = iter(tasks)
+        running: deque[Future[T]] = deque()
+        try:
+            while True:
+                for task in islice(waiting, 2 * self.slots - len(running)):
+                    running.append(self._pool.submit(task, simulator, check_abandoned))
+                if not running:
+                    return
+                poll()
+                while not wait([running[0]], _POLL_SECONDS).done:
+                    poll()
+                yield running.popleft().result()
+        finally:
+            abandoned.set()

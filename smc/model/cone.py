@@ -1,0 +1,97 @@
+"""The cone of influence: the part of a model that some variables depend on.
+
+In a CTMC the variables of a cone are a Markov chain of their own. In a DTMC the rest of the
+model delays their steps, so only what they can reach is preserved.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+
+from smc.model.expressions import Expr, variables_in
+from smc.model.formulas import Next, Quantity, conditions_of, operators_in, rewards_of
+from smc.model.markov import Branch, Command, Event, MarkovModel
+
+
+@dataclass(frozen=True, slots=True)
+class Cone:
+    """Sorted variable indices, and actions whose steps are watched even if they change none."""
+
+    variables: tuple[int, ...]
+    actions: frozenset[str] = frozenset()
+
+
+def cone_of(model: MarkovModel, exprs: Iterable[Expr], actions: Iterable[str] = ()) -> Cone:
+    """The cone of some state formulas, the operators inside them included."""
+    roots, watched = list(exprs), set(actions)
+    pending = variables_in(*roots)
+    for operator in operators_in(*roots):
+        inner = cone_of_quantity(model, operator.quantity)
+        pending.update(inner.variables)
+        watched.update(inner.actions)
+
+    writers: dict[int, list[tuple[Event, Expr]]] = {}
+    for event in _separate_events(model):
+        if event.action in watched:
+            pending |= _read_for_rate(event)
+        for branch in _branches(event):
+            for index, value in branch.assignments:
+                writers.setdefault(index, []).append((event, value))
+    found: set[int] = set()
+    while pending:
+        index = pending.pop()
+        found.add(index)
+        for event, value in writers.get(index, ()):
+            pending |= (variables_in(value) | _read_for_rate(event)) - found
+    return Cone(tuple(sorted(found)), frozenset(watched))
+
+
+def cone_of_quantity(model: MarkovModel, quantity: Quantity) -> Cone:
+    """A cone on which the quantity has the same value as on the whole model."""
+    if model.discrete or isinstance(quantity, Next):
+        return Cone(tuple(range(len(model.variables))))
+    rewards = rewards_of(quantity)
+    if rewards is None:
+        return cone_of(model, conditions_of(quantity))
+    return cone_of(model, [*conditions_of(quantity), *rewards.values], dict(rewards.transitions))
+
+
+def restrict(model: MarkovModel, cone: Cone) -> MarkovModel:
+    """The model in which only the cone's variables change. Indices stay as they are."""
+    kept = set(cone.variables)
+
+    def trimmed(command: Command) -> Command:
+        branches = tuple(
+            Branch(branch.rate, tuple(each for each in branch.assignments if each[0] in kept))
+            for branch in command.branches
+        )
+        return replace(command, branches=branches)
+
+    events = (
+        Event(event.action, tuple(tuple(map(trimmed, factor)) for factor in event.factors))
+        for event in _separate_events(model)
+    )
+    relevant = tuple(
+        event
+        for event in events
+        if event.action in cone.actions or any(branch.assignments for branch in _branches(event))
+    )
+    return replace(model, events=relevant)
+
+
+def _separate_events(model: MarkovModel) -> Iterator[Event]:
+    for event in model.events:
+        if len(event.factors) == 1:
+            yield from (Event(event.action, ((command,),)) for command in event.factors[0])
+        else:
+            yield event
+
+
+def _branches(event: Event) -> Iterator[Branch]:
+    return (branch for factor in event.factors for command in factor for branch in command.branches)
+
+
+def _read_for_rate(event: Event) -> set[int]:
+    guards = [command.guard for factor in event.factors for command in factor]
+    return variables_in(*guards, *(branch.rate for branch in _branches(event)))

@@ -1,0 +1,1 @@
+"""Model to machine code to samples."""

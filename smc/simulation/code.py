@@ -1,0 +1,183 @@
+"""Functions, memory and control flow for kernels, so that they read like the algorithm."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from llvmlite import ir
+
+from smc.simulation.vector import F64, I64, Element, Vec, vector_type
+
+_POINTER = ir.PointerType()
+_BYTE = ir.IntType(8)
+
+
+def size_of(element: Element) -> int:
+    return 8 if element == F64 else int(element.width) // 8
+
+
+class Array:
+    """Memory seen as items of `lanes` elements. Indexing loads and stores one item."""
+
+    def __init__(self, builder: Any, pointer: Any, element: Element, lanes: int = 1) -> None:
+        self._builder = builder
+        self._pointer = pointer
+        self._element = element
+        self._lanes = lanes
+
+    def _item(self, index: Vec | int, type: Any) -> Any:
+        offset = index.to(I64).ir if isinstance(index, Vec) else ir.Constant(I64, index)
+        return self._builder.gep(self._pointer, [offset], source_etype=type)
+
+    def __getitem__(self, index: Vec | int) -> Vec:
+        type = vector_type(self._element, self._lanes)
+        align = size_of(self._element) * self._lanes
+        return Vec(
+            self._builder, self._builder.load(self._item(index, type), typ=type, align=align)
+        )
+
+    def __setitem__(self, index: Vec | int, value: Vec | float) -> None:
+        if not isinstance(value, Vec):
+            value = Vec.constant(self._builder, value, self._element, self._lanes)
+        assert value.ir.type == vector_type(self._element, self._lanes)
+        align = size_of(self._element) * self._lanes
+        self._builder.store(value.ir, self._item(index, value.ir.type), align=align)
+
+    def at(self, index: Vec | int) -> Array:
+        """The same memory from an item on."""
+        pointer = self._item(index, vector_type(self._element, self._lanes))
+        return Array(self._builder, pointer, self._element, self._lanes)
+
+    def view(self, offset: Vec | int, element: Element, lanes: int = 1) -> Array:
+        """The memory from a byte offset on, as another type."""
+        return Array(self._builder, self._item(offset, _BYTE), element, lanes)
+
+    def unaligned(self, element: Element) -> Vec:
+        """The value of another type that starts here."""
+        return Vec(self._builder, self._builder.load(self._pointer, typ=element, align=1))
+
+    def scalars(self) -> Array:
+        return Array(self._builder, self._pointer, self._element)
+
+    @property
+    def address(self) -> Vec:
+        return Vec(self._builder, self._builder.ptrtoint(self._pointer, I64))
+
+
+class Local:
+    """A variable that loops and branches may assign."""
+
+    def __init__(self, builder: Any, initial: Vec) -> None:
+        self._builder = builder
+        self._type = initial.ir.type
+        with builder.goto_entry_block():
+            self._slot = builder.alloca(self._type)
+        self.value = initial
+
+    @property
+    def value(self) -> Vec:
+        return Vec(self._builder, self._builder.load(self._slot, typ=self._type))
+
+    @value.setter
+    def value(self, value: Vec) -> None:
+        self._builder.store(value.ir, self._slot)
+
+
+@dataclass(frozen=True)
+class Loop:
+    """The two ways out of the body of `Code.loop`."""
+
+    code: Code
+    top: Any
+    after: Any
+
+    def leave_if(self, condition: Vec) -> None:
+        self.code.jump_if(condition, self.after)
+
+    def repeat_if(self, condition: Vec) -> None:
+        self.code.jump_if(condition, self.top)
+
+
+class Code:
+    """The body of one function. All its arguments are 64-bit integers: counts or addresses."""
+
+    def __init__(self, module: Any, name: str, arity: int, returns: Element = I64) -> None:
+        self._function = ir.Function(module, ir.FunctionType(returns, [I64] * arity), name)
+        self._function.attributes.add("nounwind")
+        self._returns = returns
+        entry, body = self._function.append_basic_block(), self._function.append_basic_block()
+        self.module = module
+        self.builder = ir.IRBuilder(entry)
+        self.builder.branch(body)
+        self.builder.position_at_end(body)
+        self.args = [Vec(self.builder, arg) for arg in self._function.args]
+
+    def constant(self, value: float, element: Element = I64, lanes: int = 1) -> Vec:
+        return Vec.constant(self.builder, value, element, lanes)
+
+    def _integer(self, value: Vec | int) -> Vec:
+        return value.to(I64) if isinstance(value, Vec) else self.constant(value)
+
+    def array(self, address: Vec | int, element: Element, lanes: int = 1) -> Array:
+        pointer = self.builder.inttoptr(self._integer(address).ir, _POINTER)
+        return Array(self.builder, pointer, element, lanes)
+
+    def local(self, initial: Vec | int) -> Local:
+        return Local(self.builder, initial if isinstance(initial, Vec) else self.constant(initial))
+
+    def call(
+        self, target: Code | Vec | int, args: Sequence[Vec | int], returns: Element = I64
+    ) -> Vec:
+        """Call a function of this module, or the machine code at an address."""
+        if isinstance(target, Code):
+            callee = target._function
+        else:
+            signature = ir.FunctionType(returns, [I64] * len(args))
+            callee = self.builder.inttoptr(self._integer(target).ir, signature.as_pointer())
+        return Vec(self.builder, self.builder.call(callee, [self._integer(a).ir for a in args]))
+
+    def finish(self, value: Vec | float = 0) -> None:
+        result = value if isinstance(value, Vec) else self.constant(value, self._returns)
+        self.builder.ret(result.ir)
+
+    def jump_if(self, condition: Vec, block: Any) -> None:
+        onward = self.builder.append_basic_block()
+        self.builder.cbranch(condition.ir, block, onward)
+        self.builder.position_at_end(onward)
+
+    @contextmanager
+    def when(self, condition: Vec) -> Iterator[None]:
+        with self.builder.if_then(condition.ir):
+            yield
+
+    @contextmanager
+    def loop(self) -> Iterator[Loop]:
+        loop = Loop(self, self.builder.append_basic_block(), self.builder.append_basic_block())
+        self.builder.branch(loop.top)
+        self.builder.position_at_end(loop.top)
+        yield loop
+        self.builder.branch(loop.top)
+        self.builder.position_at_end(loop.after)
+
+    @contextmanager
+    def count(self, start: Vec | int, stop: Vec | int) -> Iterator[Vec]:
+        """`for index in range(start, stop)`."""
+        counter, end = self.local(self._integer(start)), self._integer(stop)
+        with self.loop() as loop:
+            index = counter.value
+            loop.leave_if(index >= end)
+            counter.value = index + 1
+            yield index
+
+    @contextmanager
+    def each_bit(self, bits: Vec) -> Iterator[Vec]:
+        """Loop over the positions of the set bits."""
+        left = self.local(bits)
+        with self.loop() as loop:
+            current = left.value
+            loop.leave_if(current.equals(0))
+            left.value = current & (current - 1)
+            yield current.lowest_bit()

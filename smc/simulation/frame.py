@@ -1,0 +1,66 @@
+"""The working memory that a model's step and a monitor's loop share during one call."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from smc.simulation.code import Array, Code, size_of
+from smc.simulation.variates import WORDS
+from smc.simulation.vector import F64, I32, I64, Element, Vec
+
+NO_EVENT = -1
+_ALIGNMENT = 256
+
+
+@dataclass(frozen=True)
+class Shape:
+    lanes: int
+    variables: int
+
+
+class Frame:
+    """Typed views of a frame; every item has one element for each lane."""
+
+    def __init__(self, code: Code, address: Vec, shape: Shape) -> None:
+        self._memory = code.array(address, I64)
+        self._lanes = shape.lanes
+        self.size = 0
+        self.generator = self.reserve(I64, WORDS)
+        self.holding = self.reserve(F64)
+        self.event = self.reserve(I32)
+        self.faulty = self.reserve(I32)
+        self.state = self.reserve(I32, shape.variables)
+
+    def reserve(self, element: Element, items: int = 1) -> Array:
+        """Append a field."""
+        item = size_of(element) * self._lanes
+        start = -(-self.size // item) * item
+        self.size = start + item * items
+        return self._memory.view(start, element, self._lanes)
+
+
+class Dynamics(Protocol):
+    """A model's step as machine code, compiled once. Each address takes a frame.
+
+    `choose(frame, timed)` draws each lane's `holding` time (infinite in a deadlock; 1 in a
+    DTMC or if not `timed`) and `event`, and sets `faulty`. It draws the same random numbers
+    either way. `fire(frame)` applies `event` where it is not NO_EVENT. `enter(frame)`, where
+    there is one, must follow any outside change of the state.
+    """
+
+    shape: Shape
+    frame_size: int
+    step_cost: int
+    """Rough operations in one step of all lanes."""
+    choose: int
+    fire: int
+    enter: int | None
+
+
+def new_frame(size: int) -> NDArray[np.uint8]:
+    memory = np.zeros(size + _ALIGNMENT, np.uint8)
+    return memory[-memory.ctypes.data % _ALIGNMENT :]

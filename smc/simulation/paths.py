@@ -1,0 +1,67 @@
+"""Paths as NumPy records: all that a kernel needs to start or resume one."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from smc.simulation.monitor import Monitor
+from smc.simulation.variates import WORDS
+
+Paths = NDArray[np.void]
+"""Fields: `state`, `status`, `generator`, and the monitor's registers by their names."""
+States = NDArray[np.int32]
+"""One state in each row."""
+
+
+def record_type(monitor: Monitor, variables: int) -> np.dtype[np.void]:
+    registers = [(name, np.float64) for name in monitor.registers]
+    return np.dtype(
+        [
+            ("generator", np.uint64, (WORDS,)),
+            *registers,
+            ("status", np.int32),
+            ("state", np.int32, (variables,)),
+        ],
+        align=True,
+    )
+
+
+def new_paths(
+    monitor: Monitor,
+    states: ArrayLike,
+    keys: int | NDArray[np.uint64],
+    registers: Mapping[str, ArrayLike] | None = None,
+) -> Paths:
+    """Path 0 of stream `keys[i]` from `states[i]`, for each i. `copies` numbers further ones."""
+    rows = np.asarray(states, np.int32)
+    paths = np.zeros(len(rows), record_type(monitor, rows.shape[1]))
+    paths["state"] = rows
+    paths["step_limit"] = math.inf
+    reseed(paths, keys, 0)
+    for name, value in (registers or {}).items():
+        paths[name] = value
+    return paths
+
+
+def reseed(paths: Paths, keys: int | NDArray[np.uint64], indices: ArrayLike) -> None:
+    """Let each path go on with the random numbers of path `indices[i]` of stream `keys[i]`."""
+    # The kernel seeds a generator from its first two words while the other two are zero.
+    generator = paths["generator"]
+    generator[:, 0] = keys
+    generator[:, 1] = indices
+    generator[:, 2:] = 0
+
+
+def copies(origins: Paths, first: int, count: int) -> Paths:
+    """Paths `first` to `first + count - 1` of each new path's stream, origin by origin."""
+    # Copying raw bytes is several times faster than copying field by field.
+    raw = np.ascontiguousarray(origins).view((np.void, origins.itemsize))
+    paths = np.repeat(raw, count).view(origins.dtype)
+    paths["generator"].reshape(len(origins), count, WORDS)[:, :, 1] = np.arange(
+        first, first + count
+    )
+    return paths

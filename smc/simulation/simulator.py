@@ -1,0 +1,124 @@
+"""One model's machine code, compiled when first needed and then kept."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable, Hashable, Sequence
+from itertools import groupby
+from typing import Any, TypeVar
+
+from smc.errors import SimulationError
+from smc.model.cone import Cone, restrict
+from smc.model.expressions import Expr
+from smc.model.markov import MarkovModel
+from smc.model.ranges import Ranges
+from smc.simulation.evaluator import Evaluator
+from smc.simulation.faults import explain_fault
+from smc.simulation.frame import Dynamics
+from smc.simulation.incremental import IncrementalDynamics
+from smc.simulation.jit import native_lanes
+from smc.simulation.lanes import LaneDynamics, operation_count
+from smc.simulation.monitor import FAULTY, Monitor
+from smc.simulation.paths import Paths
+from smc.simulation.state_table import StateTable
+from smc.simulation.successors import Enumerator
+from smc.simulation.templates import Templates
+from smc.simulation.transitions import Transition, transitions_of
+from smc.simulation.walker import Walker
+
+T = TypeVar("T")
+
+# Past this many operations in a step, updating a few rates beats evaluating all in lanes.
+_MAX_LANE_OPERATIONS = 3000
+_MAX_KEPT_KERNELS = 256
+
+
+class Simulator:
+    """Safe to share between threads. `lanes` overrides the strategy; 1 is the incremental one."""
+
+    def __init__(self, model: MarkovModel, lanes: int | None = None) -> None:
+        self.model = model
+        self._lanes = lanes
+        self._lock = threading.RLock()
+        self._parts: dict[Hashable, Any] = {}
+        self._kernels: dict[Hashable, Any] = {}
+
+    def _once(self, store: dict[Hashable, Any], key: Hashable, build: Callable[[], T]) -> T:
+        with self._lock:
+            built: T = store.pop(key) if key in store else build()
+            store[key] = built
+            if len(store) > _MAX_KEPT_KERNELS:
+                del store[next(iter(store))]
+            return built
+
+    @property
+    def transitions(self) -> tuple[Transition, ...]:
+        """Numbered as in a monitor's EVENT and in the enumerator's edges."""
+        return self._once(self._parts, "transitions", lambda: transitions_of(self.model))
+
+    @property
+    def lanes(self) -> int:
+        """How many paths one thread runs at once."""
+        return self._once(self._parts, "lanes", self._choose_lanes)
+
+    def _choose_lanes(self) -> int:
+        transitions = self.transitions
+        if not all(transition.plain for transition in transitions):
+            return 1
+        if self._lanes:
+            return self._lanes
+        small = len(transitions) + len(self.model.variables) < _MAX_LANE_OPERATIONS
+        return (
+            native_lanes() if small and operation_count(transitions) < _MAX_LANE_OPERATIONS else 1
+        )
+
+    def _templates(self) -> Templates:
+        return self._once(self._parts, "templates", lambda: Templates(self.transitions))
+
+    def _compile_dynamics(self) -> Dynamics:
+        if self.lanes > 1:
+            return LaneDynamics(self.model, self.transitions, self.lanes)
+        return IncrementalDynamics(self.model, self.transitions, self._templates())
+
+    def _compile_walker(self, monitor: Monitor) -> Walker:
+        actions, start = {}, 0
+        for action, group in groupby(transition.action for transition in self.transitions):
+            actions[action] = range(start, start + len(list(group)))
+            start = actions[action].stop
+        dynamics = self._once(self._parts, "dynamics", self._compile_dynamics)
+        return Walker(dynamics, monitor, Ranges(self.model.variables), actions)
+
+    def walker(self, monitor: Monitor) -> Walker:
+        return self._once(self._kernels, monitor, lambda: self._compile_walker(monitor))
+
+    def advance(
+        self,
+        monitor: Monitor,
+        paths: Paths,
+        tables: Sequence[StateTable] = (),
+        poll: Callable[[], None] = lambda: None,
+    ) -> Paths:
+        """Run every RUNNING path, in place, until it stops. Faults show only in the status."""
+        self.walker(monitor).run(paths, tables, poll)
+        return paths
+
+    def first_fault(self, monitor: Monitor, paths: Paths) -> SimulationError | None:
+        faulty = paths["status"] == FAULTY
+        if not faulty.any():
+            return None
+        state = paths["state"][faulty.argmax()]
+        return explain_fault(self.model, state, monitor.expressions, monitor.span)
+
+    def evaluator(self, *exprs: Expr) -> Evaluator:
+        ranges = Ranges(self.model.variables)
+        return self._once(self._kernels, exprs, lambda: Evaluator(exprs, ranges))
+
+    def restricted(self, cone: Cone) -> Simulator:
+        """A simulator of only the part of the model that drives a cone."""
+        if len(cone.variables) == len(self.model.variables):
+            return self
+        return self._once(self._kernels, cone, lambda: Simulator(restrict(self.model, cone)))
+
+    def enumerator(self) -> Enumerator:
+        variables = len(self.model.variables)
+        return self._once(self._parts, "search", lambda: Enumerator(self._templates(), variables))

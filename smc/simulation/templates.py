@@ -1,0 +1,162 @@
+"""Scalar code for a model of any size. Moves of one shape share code and differ in a table row.
+
+So 10,000 moves of a few shapes cost a few small functions to compile.
+"""
+
+from __future__ import annotations
+
+import math
+import struct
+from collections.abc import Hashable, Sequence
+from itertools import accumulate
+
+import numpy as np
+from numpy.typing import NDArray
+
+from smc.model.expressions import Expr, nodes
+from smc.model.operations import Op, Type
+from smc.simulation.code import Array, Code
+from smc.simulation.compiler import Compiler, constant_exponent, from_state
+from smc.simulation.jit import MachineCode, new_module
+from smc.simulation.transitions import Move, Transition
+from smc.simulation.vector import F64, I32, I64, Vec
+
+
+class Templates:
+    """The tables of a model's transitions, and emitters for code that uses them.
+
+    A row holds 32-bit words: its shape, the variables assigned, then the shape's parameters.
+    Transition t has the factors from `first_factor[t]`, factor f the moves from `first_move[f]`,
+    and move m the row at `row_start[m]`.
+    """
+
+    def __init__(self, transitions: Sequence[Transition]) -> None:
+        factors = [factor for transition in transitions for factor in transition.factors]
+        module = new_module()
+        shapes: dict[Hashable, int] = {}
+        words: list[int] = []
+        row_start = []
+        for move in (move for factor in factors for move in factor):
+            shape, parameters, offsets = _abstract(move)
+            if shape not in shapes:
+                _define_weigh(Code(module, f"weigh{len(shapes)}", 2, F64), move, offsets)
+                _define_assign(Code(module, f"assign{len(shapes)}", 3), move, offsets)
+                shapes[shape] = len(shapes)
+            row_start.append(len(words))
+            words += (shapes[shape], *parameters)
+        self._machine_code = MachineCode(module)
+        names = [f"{job}{shape}" for shape in range(len(shapes)) for job in ("weigh", "assign")]
+        self._functions = np.array([self._machine_code.address(name) for name in names], np.int64)
+        self._rows = np.array(words, np.int32)
+        self._row_start = np.array(row_start, np.int32)
+        self._first_factor = _offsets([len(transition.factors) for transition in transitions])
+        self._first_move = _offsets([len(factor) for factor in factors])
+        self._all_plain = all(transition.plain for transition in transitions)
+        self.transitions = len(transitions)
+        self.most_factors = max((len(each.factors) for each in transitions), default=0)
+        self.most_assignments = max(map(_most_assignments, transitions), default=0)
+
+    def factors_of(self, code: Code, transition: Vec) -> tuple[Vec, Vec]:
+        return self._stretch(code, self._first_factor, transition)
+
+    def moves_of(self, code: Code, factor: Vec) -> tuple[Vec, Vec]:
+        return self._stretch(code, self._first_move, factor)
+
+    def _stretch(self, code: Code, starts: NDArray[np.int32], index: Vec) -> tuple[Vec, Vec]:
+        if self._all_plain:
+            return index, index + 1
+        table = code.array(starts.ctypes.data, I32)
+        return table[index].to(I64), table[index + 1].to(I64)
+
+    def weigh_move(self, code: Code, state: Array, move: Vec) -> Vec:
+        """Emit the move's rate: zero if it is disabled, NaN if it faults."""
+        function, row = self._dispatch(code, move, 0)
+        return code.call(function, [state.address, row], F64)
+
+    def assign(self, code: Code, state: Array, move: Vec, pending: Array) -> Vec:
+        """Emit the move's assignments into `pending` as (variable, value); gives their count."""
+        function, row = self._dispatch(code, move, 1)
+        return code.call(function, [state.address, row, pending.address])
+
+    def _dispatch(self, code: Code, move: Vec, job: int) -> tuple[Vec, Vec]:
+        start = code.array(self._row_start.ctypes.data, I32)[move]
+        row = code.array(self._rows.ctypes.data, I32).at(start)
+        return code.array(self._functions.ctypes.data, I64)[row[0] * 2 + job], row.address
+
+    def weigh_factor(self, code: Code, state: Array, factor: Vec) -> Vec:
+        weight = code.local(code.constant(0, F64))
+        with code.count(*self.moves_of(code, factor)) as move:
+            weight.value += self.weigh_move(code, state, move)
+        return weight.value
+
+    def weigh(self, code: Code, state: Array, transition: Vec) -> Vec:
+        """Emit the transition's rate. A factor that blocks it also hides the faults of others."""
+        if self._all_plain:
+            return self.weigh_move(code, state, transition)
+        product, blocked = code.local(code.constant(1, F64)), code.local(0)
+        with code.count(*self.factors_of(code, transition)) as factor:
+            weight = self.weigh_factor(code, state, factor)
+            product.value *= weight
+            blocked.value |= weight.equals(0).to(I64)
+        return blocked.value.equals(0).select(product.value, 0.0)
+
+
+def _offsets(sizes: list[int]) -> NDArray[np.int32]:
+    return np.array([0, *accumulate(sizes)], np.int32)
+
+
+def _most_assignments(transition: Transition) -> int:
+    return sum(max(len(move.assignments) for move in factor) for factor in transition.factors)
+
+
+def _abstract(move: Move) -> tuple[Hashable, list[int], dict[Expr, int]]:
+    """A move's shape, its row without the first word, and each leaf's place in the row."""
+    roots = (move.guard, move.rate, move.fault, *(value for _, value in move.assignments))
+    parameters = [index for index, _ in move.assignments]
+    offsets: dict[Expr, int] = {}
+    numbers: dict[Expr, int] = {}
+    shape: list[Hashable] = []
+    for node in nodes(*roots):
+        numbers[node] = len(numbers)
+        if node.args:
+            shape.append((node.op, constant_exponent(node), *[numbers[arg] for arg in node.args]))
+            continue
+        if node.op is Op.LITERAL and node.type is Type.BOOL:
+            shape.append((node.op, node.value))
+            continue
+        shape.append((node.op, node.type))
+        offsets[node] = 1 + len(parameters)
+        if node.type is Type.DOUBLE:
+            parameters += struct.unpack("ii", struct.pack("d", node.value))
+        else:
+            parameters.append(int(node.value))
+    return (*shape, *[numbers[root] for root in roots]), parameters, offsets
+
+
+def _row_compiler(code: Code, offsets: dict[Expr, int]) -> Compiler:
+    state, row = code.array(code.args[0], I32), code.array(code.args[1], I32)
+
+    def leaf(node: Expr) -> Vec | None:
+        offset = offsets.get(node)
+        if offset is None:
+            return None
+        if node.type is Type.DOUBLE:
+            return row.at(offset).unaligned(F64)
+        return from_state(state[row[offset]] if node.op is Op.VARIABLE else row[offset], node.type)
+
+    return Compiler(code, 1, leaf)
+
+
+def _define_weigh(code: Code, move: Move, offsets: dict[Expr, int]) -> None:
+    value = _row_compiler(code, offsets)
+    weight = value(move.guard).select(value(move.rate), 0.0)
+    code.finish(value(move.fault).select(math.nan, weight))
+
+
+def _define_assign(code: Code, move: Move, offsets: dict[Expr, int]) -> None:
+    value = _row_compiler(code, offsets)
+    row, pending = code.array(code.args[1], I32), code.array(code.args[2], I32)
+    for number, (_, expr) in enumerate(move.assignments):
+        pending[2 * number] = row[1 + number]
+        pending[2 * number + 1] = value(expr).to(I32)
+    code.finish(len(move.assignments))

@@ -1,0 +1,1 @@
+"""Bounded exploration, closed classes, and exact solution of small chains."""

@@ -1,0 +1,141 @@
+"""The part of the state graph that bounded exploration reaches."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from smc.model.expressions import TRUE, Expr
+from smc.simulation.paths import States
+from smc.simulation.simulator import Simulator
+from smc.simulation.state_table import StateTable
+from smc.simulation.successors import EDGE, EXPANDED, FAULTY, SKIPPED, UNVISITED
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+Mask = NDArray[np.bool_]
+
+_MAX_STATE_BYTES = 200_000_000
+_EDGES_PER_STATE = 16
+_MIN_EDGE_LIMIT = 2_000_000
+_EDGE_BUFFER = 1 << 17
+_WEIGHINGS_PER_CALL = 4_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class StateGraph:
+    """States by number, the distinct start states first.
+
+    `edges` has the fields source (ascending), target, rate and transition (an index into
+    `Simulator.transitions`), with self-loops and parallel edges. In a DTMC, a state's rates
+    sum to its number of enabled choices, not to 1.
+    """
+
+    table: StateTable
+    edges: NDArray[np.void]
+    marks: NDArray[np.int32]
+
+    def __len__(self) -> int:
+        return len(self.marks)
+
+    @property
+    def states(self) -> States:
+        return self.table.keys
+
+    @property
+    def faulty(self) -> Mask:
+        return np.equal(self.marks, FAULTY)
+
+    @property
+    def frontier(self) -> Mask:
+        """States whose successors are unknown, because of the limit or a fault."""
+        return np.not_equal(self.marks, EXPANDED) & np.not_equal(self.marks, SKIPPED)
+
+    @property
+    def complete(self) -> bool:
+        return not self.frontier.any()
+
+    @cached_property
+    def rates(self) -> csr_array[np.float64]:
+        """Parallel edges are summed, and self-loops kept."""
+        from scipy.sparse import csr_array
+
+        ends = self.edges["source"], self.edges["target"]
+        return csr_array((self.edges["rate"], ends), shape=(len(self), len(self)))
+
+    def reaching(self, targets: Mask, through: Mask | None = None) -> Mask:
+        """The targets, and states with a path to one that passes only `through` before it."""
+        source, target = self.edges["source"], self.edges["target"]
+        if through is not None:
+            source, target = source[through[source]], target[through[source]]
+        return _spread(targets, target, source)
+
+    def reachable(self, starts: Mask) -> Mask:
+        return _spread(starts, self.edges["source"], self.edges["target"])
+
+    def closed_classes(self) -> NDArray[np.int32]:
+        """Each state's closed class, numbered from 0, or -1 if it is not known to be in one."""
+        from scipy.sparse.csgraph import connected_components
+
+        count, component = connected_components(self.rates, connection="strong")
+        source, target = component[self.edges["source"]], component[self.edges["target"]]
+        closed = np.ones(count, bool)
+        closed[source[source != target]] = False
+        closed[component[self.marks != EXPANDED]] = False
+        return np.where(closed, np.cumsum(closed) - 1, -1).astype(np.int32)[component]
+
+
+def _spread(seeds: Mask, source: NDArray[np.int32], target: NDArray[np.int32]) -> Mask:
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import breadth_first_order
+
+    root, starts = len(seeds), np.flatnonzero(seeds)
+    ends = np.append(source, np.full(len(starts), root)), np.append(target, starts)
+    weights: NDArray[np.float64] = np.ones(len(ends[0]))
+    graph = csr_array((weights, ends), shape=(root + 1, root + 1))
+    reached = np.zeros(root + 1, bool)
+    reached[breadth_first_order(graph, root, return_predecessors=False)] = True
+    return reached[:root]
+
+
+def explore(
+    simulator: Simulator,
+    starts: ArrayLike,
+    limit: int,
+    expand: Expr = TRUE,
+    poll: Callable[[], None] = lambda: None,
+) -> StateGraph:
+    """Breadth-first search to at most `limit` states, past only those where `expand` holds.
+
+    Very wide states or very many edges end it sooner, which keeps memory bounded.
+    """
+    table = StateTable.of(np.asarray(starts, np.int32))
+    limit = max(len(table), min(limit, _MAX_STATE_BYTES // (1 + table.keys[0].nbytes)))
+    table.reserve(min(limit, max(len(table), 4096)))
+    edge_limit = max(_MIN_EDGE_LIMIT, _EDGES_PER_STATE * limit)
+    marks = np.full(limit, UNVISITED, np.int32)
+    enumerator, wanted = simulator.enumerator(), simulator.evaluator(expand)
+    per_call = 1 + _WEIGHINGS_PER_CALL // (1 + len(simulator.transitions))
+    buffer, found = np.empty(_EDGE_BUFFER, EDGE), []
+    row = edge_count = 0
+    while row < len(table) and edge_count < edge_limit:
+        poll()
+        before = row
+        row, written = enumerator.expand(table, range(row, row + per_call), wanted, marks, buffer)
+        found.append(buffer[:written].copy())
+        edge_count += written
+        if row > before:
+            continue
+        if len(table) == table.capacity < limit:
+            table.reserve(min(limit, 4 * table.capacity))
+        elif len(table) < table.capacity and len(buffer) < edge_limit:
+            buffer = np.empty(2 * len(buffer), EDGE)
+        else:
+            break
+    return StateGraph(table, np.concatenate(found), marks[: len(table)])
