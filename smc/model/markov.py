@@ -104,12 +104,17 @@ class MarkovModel:
         """The label "init"."""
         return any_of(self.in_state(state) for state in self.initial_states)
 
-    def deadlock_condition(self) -> Expr:
-        """The label "deadlock": no event has a positive rate."""
-        return ~any_of(
+    def can_fire(self, action: str | None = None) -> Expr:
+        """Whether some event, of one action or of any, has a positive rate."""
+        return any_of(
             all_of(any_of(map(_can_fire, factor)) for factor in event.factors)
             for event in self.events
+            if action in (None, event.action)
         )
+
+    def deadlock_condition(self) -> Expr:
+        """The label "deadlock"."""
+        return ~self.can_fire()
 
 
 def _can_fire(command: Command) -> Expr:

@@ -126,6 +126,8 @@ class Ranges:
         if op is Op.LITERAL:
             return Range(expr.value, expr.value) if expr.value == expr.value else _ANY[expr.type]
         if op is Op.VARIABLE:
+            if expr.type is Type.BOOL and expr.value >= len(self._variables):
+                return _ANY[Type.BOOL]  # A verdict that a caller has appended to the state.
             declared = self._variables[expr.value]
             return Range(declared.low, declared.high)
         if op is Op.CASE:

@@ -29,7 +29,9 @@ def explain_fault(
         return error
     if inspection.total_rate == math.inf:
         return inspection.error("the total rate is too large for a double", None)
-    return inspection.error("a reward is infinite or NaN", span)
+    return inspection.error(
+        "a reward is infinite, NaN, or negative where that is not allowed", span
+    )
 
 
 def _state_parts(exprs: Iterable[Expr]) -> Iterator[Expr]:

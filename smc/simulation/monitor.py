@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from smc.errors import Span
-from smc.model.expressions import FALSE, Expr, case, literal, nodes, total
+from smc.model.expressions import FALSE, Expr, any_of, case, literal, nodes, total
 from smc.model.markov import Rewards
 from smc.model.operations import Op, Type
 
@@ -81,3 +81,13 @@ def earned(rewards: Rewards) -> Expr:
     staying = case(rewards.state.equals(0.0), 0.0, rewards.state * DWELL)
     moving = [case(taken(action), value, 0.0) for action, value in rewards.transitions]
     return total([staying, *moving])
+
+
+def bad_reward(rewards: Rewards, signed: bool = True) -> Expr:
+    """For a monitor's `fault`: a reward that is infinite, NaN or, unless `signed`, negative."""
+
+    def is_bad(value: Expr) -> Expr:
+        return ~((value > -math.inf if signed else value >= 0.0) & (value < math.inf))
+
+    moving = [taken(action) & is_bad(value) for action, value in rewards.transitions]
+    return any_of([is_bad(rewards.state), *moving])

@@ -58,10 +58,23 @@ def reseed(paths: Paths, keys: int | NDArray[np.uint64], indices: ArrayLike) -> 
 
 def copies(origins: Paths, first: int, count: int) -> Paths:
     """Paths `first` to `first + count - 1` of each new path's stream, origin by origin."""
-    # Copying raw bytes is several times faster than copying field by field.
-    raw = np.ascontiguousarray(origins).view((np.void, origins.itemsize))
-    paths = np.repeat(raw, count).view(origins.dtype)
+    paths = np.repeat(_raw(origins), count).view(origins.dtype)
     paths["generator"].reshape(len(origins), count, WORDS)[:, :, 1] = np.arange(
         first, first + count
     )
     return paths
+
+
+def take(paths: Paths, indices: NDArray[np.integer]) -> Paths:
+    """`paths[indices]`, faster."""
+    return _raw(paths).take(indices).view(paths.dtype)
+
+
+def put(paths: Paths, indices: NDArray[np.integer], values: Paths) -> None:
+    """`paths[indices] = values`, faster."""
+    _raw(paths)[indices] = _raw(values)
+
+
+def _raw(paths: Paths) -> NDArray[np.void]:
+    """NumPy copies raw bytes several times faster than it copies field by field."""
+    return paths.view(np.dtype((np.void, paths.itemsize)))

@@ -80,7 +80,9 @@ class _Kernel:
         code, monitor = self.code, self.monitor
         stepping = [monitor.horizon, *(expr for _, expr in monitor.updates)]
         bad_stop = hazard(monitor.stop, ranges)
-        bad_step = any_of([monitor.fault, *(hazard(expr, ranges) for expr in stepping)])
+        faults = monitor.fault.args if monitor.fault.op is Op.OR else (monitor.fault,)
+        possible = [fault for fault in faults if ranges.possible(fault)]
+        bad_step = any_of([*possible, *(hazard(expr, ranges) for expr in stepping)])
         at_limit = case(register("step_limit") <= STEPS, AT_STEP_LIMIT, RUNNING)
         stop = case(bad_stop, FAULTY, monitor.stop > 0, monitor.stop, at_limit)
 

@@ -71,13 +71,17 @@ class StateGraph:
 
     def reaching(self, targets: Mask, through: Mask | None = None) -> Mask:
         """The targets, and states with a path to one that passes only `through` before it."""
-        source, target = self.edges["source"], self.edges["target"]
-        if through is not None:
-            source, target = source[through[source]], target[through[source]]
+        source, target = self._edges_from(through)
         return _spread(targets, target, source)
 
-    def reachable(self, starts: Mask) -> Mask:
-        return _spread(starts, self.edges["source"], self.edges["target"])
+    def reachable(self, starts: Mask, through: Mask | None = None) -> Mask:
+        """The starts, and states that they lead to by leaving only `through` states."""
+        return _spread(starts, *self._edges_from(through))
+
+    def _edges_from(self, sources: Mask | None) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
+        source, target = self.edges["source"], self.edges["target"]
+        kept = slice(None) if sources is None else sources[source]
+        return source[kept], target[kept]
 
     def closed_classes(self) -> NDArray[np.int32]:
         """Each state's closed class, numbered from 0, or -1 if it is not known to be in one."""
@@ -96,9 +100,9 @@ def _spread(seeds: Mask, source: NDArray[np.int32], target: NDArray[np.int32]) -
     from scipy.sparse.csgraph import breadth_first_order
 
     root, starts = len(seeds), np.flatnonzero(seeds)
-    ends = np.append(source, np.full(len(starts), root)), np.append(target, starts)
-    weights: NDArray[np.float64] = np.ones(len(ends[0]))
-    graph = csr_array((weights, ends), shape=(root + 1, root + 1))
+    rows: NDArray[np.int64] = np.append(source, np.full(len(starts), root))
+    columns: NDArray[np.int64] = np.append(target, starts)
+    graph = csr_array((np.ones(len(rows)), (rows, columns)), shape=(root + 1, root + 1))
     reached = np.zeros(root + 1, bool)
     reached[breadth_first_order(graph, root, return_predecessors=False)] = True
     return reached[:root]

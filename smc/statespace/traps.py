@@ -72,10 +72,20 @@ class Traps:
             self._last_limit = 0 if settled else min(MAX_EXPLORED, 2 * limit)
         return np.equal(self._recall(states), 1)
 
-    def survey(self, start: States, limit: int) -> tuple[StateGraph, Mask]:
-        """The graph from a start state up to the goal, and its trapped states."""
+    def survey(self, start: States, limit: int) -> tuple[StateGraph, Mask, bool]:
+        """The graph up to the goal, its states that a path can get trapped in, and whether all
+        its other states are known not to be trapped.
+        """
         graph = self._explore(start, limit)
-        return graph, self._learn(graph)
+        trapped, goal = self._learn(graph)
+        starts = np.arange(len(graph)) < len(start)
+        settled = not np.isnan(self._recall(graph.states)).any()
+        return graph, trapped & graph.reachable(starts, ~goal), settled
+
+    def surroundings(self, start: States, limit: int) -> tuple[StateGraph, Mask]:
+        """The graph, beyond the goal too, and its goal states."""
+        graph = explore(self._simulator, start, limit, poll=self._poll)
+        return graph, np.not_equal(self._simulator.evaluator(self._may_be_goal)(graph.states)[0], 0)
 
     @property
     def _size(self) -> int:
@@ -103,7 +113,8 @@ class Traps:
         starts[:, self._columns] = states[:, self._columns]
         return explore(self._simulator, starts, limit + len(starts), self._open, self._poll)
 
-    def _learn(self, graph: StateGraph) -> Mask:
+    def _learn(self, graph: StateGraph) -> tuple[Mask, Mask]:
+        """Remember what the graph proves. Gives its trapped states, and those that may be goals."""
         hold, goal = self._simulator.evaluator(self._may_hold, self._may_be_goal)(graph.states) != 0
         unsure = np.zeros(len(graph), bool)
         if self._judge:
@@ -118,7 +129,7 @@ class Traps:
             self._known = StateTable(len(self._columns))
         rows = self._known.add(graph.states[settled][:, self._columns])
         self._known.values[rows] = trapped[settled]
-        return trapped
+        return trapped, goal
 
     def _try_box(self, state: States) -> None:
         self._poll()

@@ -1,0 +1,102 @@
+"""An interval for a probability, from one stream of paths."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from smc.checking.context import Context
+from smc.checking.finding import Finding
+from smc.checking.hypotheses import Noise
+from smc.checking.promises import interval_promise
+from smc.checking.sampler import Reader
+from smc.checking.samples import Samples
+from smc.checking.tally import Tally
+from smc.stats import confidence_sequence
+from smc.stats.binomial import Counts
+from smc.stats.intervals import probability_plan
+from smc.stats.precision import Precision
+
+# Once cut-off paths rule the precision out, go on for this long to tighten the bounds.
+_STEPS_FOR_BOUNDS = 1_000_000_000
+_FEW_SUCCESSES = 100
+_USE_SPLITTING = "for a rare event, use --method splitting"
+
+
+class _Counter(Tally):
+    def __init__(self, context: Context, precision: Precision) -> None:
+        super().__init__(context, open_ended=not (precision.epsilon or precision.samples))
+        self._precision = precision
+        self._successes = 0
+
+    @property
+    def counts(self) -> Counts:
+        return Counts(self.samples, self._successes, self.unknown)
+
+    def take(self, samples: Samples) -> int:
+        self._successes += int((samples.values & samples.known).sum())
+        return len(samples)
+
+    def hopeless(self) -> str | None:
+        precision = self._precision
+        if precision.samples:
+            return None
+        most = confidence_sequence(self.samples, self.counts.possible, 0.99)[1]
+        least_unknown = confidence_sequence(self.samples, self.unknown, 0.99)[0]
+        if self.steps >= _STEPS_FOR_BOUNDS and least_unknown > 2 * precision.allowed(most):
+            return f"{self.cut_off()}, which is too many for the precision asked"
+        # Even one standard error of a binomial share would be too wide at the limit.
+        if (1 - most) * most > self.sample_limit * precision.allowed(most) ** 2 and most < 0.5:
+            return (
+                f"{self._successes:,} successes in {self.samples:,} samples are too few to reach "
+                f"the precision within {self.sample_limit:,.0f} samples (--max-samples)"
+            )
+        return None
+
+
+def estimate_probability(
+    context: Context, reader: Reader, method: str, precision: Precision, noise: Noise
+) -> Finding:
+    plan = probability_plan(method, _before_widening(precision, noise))
+    counter = _Counter(context, precision)
+    reason = counter.fill(reader, lambda: plan.next_size(counter.counts))
+    counts = counter.counts
+    seen = plan.partial_interval(counts) if reason else plan.interval(counts)
+    interval = noise.widened(seen) if seen else None
+    estimate = plan.estimate(counts) if counts.samples else None
+    warnings = [plan.warning] if plan.warning else []
+    if not reason and interval and not precision.reached(estimate or 0, _less_rounding(interval)):
+        cause = counter.cut_off() if counts.unknown else "inner tests may err (--nested-error)"
+        reason = f"the interval is wider than asked, because {cause}"
+    elif counts.unknown and not reason:
+        warnings.append(f"{counter.cut_off()}; the interval allows for either outcome")
+    if counts.possible < min(_FEW_SUCCESSES, counts.samples / 1000):
+        if reason:
+            reason += f"; {_USE_SPLITTING}"
+        elif counts.possible < 10:
+            few = f"{counts.successes} of {counts.samples:,} paths succeeded"
+            warnings.append(f"{few}, so this is little more than a bound; {_USE_SPLITTING}")
+    return Finding(
+        method=plan.name,
+        guarantee=plan.guarantee,
+        estimate=estimate,
+        interval=interval,
+        confidence=precision.confidence if interval else None,
+        promise=interval_promise(plan.guarantee, precision.confidence) if interval else "",
+        reason=reason,
+        samples=counts.samples,
+        steps=counter.steps,
+        warnings=tuple(warnings),
+        details={"successes": counts.successes, "cut_off": counts.unknown},
+    )
+
+
+def _before_widening(precision: Precision, noise: Noise) -> Precision:
+    if not noise.error:
+        return precision
+    epsilon = precision.epsilon and precision.epsilon * (1 - noise.error) - noise.error / 2
+    relative = precision.relative_error and 0.75 * precision.relative_error
+    return replace(precision, epsilon=epsilon, relative_error=relative)
+
+
+def _less_rounding(interval: tuple[float, float]) -> tuple[float, float]:
+    return interval[0], interval[1] - 1e-9 * (interval[1] - interval[0])

@@ -1,0 +1,109 @@
+"""A threshold on a probability, decided by a test on one stream of paths."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from smc.checking.budget import Budget
+from smc.checking.context import Context
+from smc.checking.finding import Finding
+from smc.checking.hypotheses import Hypotheses
+from smc.checking.promises import indifference_warning, verdict_promise
+from smc.checking.sampler import Reader
+from smc.checking.samples import Samples
+from smc.checking.tally import Tally
+from smc.stats import SPRT, ConfidenceSequenceTest, SamplingPlan, confidence_sequence
+from smc.stats.bernoulli import BernoulliTest
+
+# A witness is never wrong, so its side needs no error, and Wald's other bound becomes exact.
+_NO_ERROR = 1e-300
+
+
+def new_test(hypotheses: Hypotheses, method: str, budget: Budget) -> BernoulliTest:
+    """A test whose verdict is True for "above the threshold"."""
+    errors = budget if hypotheses.threshold.wants_above else budget.negated()
+    alpha, beta = errors.alpha, errors.beta
+    if method == "ssp" and not hypotheses.by_witness:
+        return SamplingPlan(hypotheses.above, hypotheses.below, alpha, beta)
+    if hypotheses.by_witness:
+        alpha, beta = (_NO_ERROR, beta) if hypotheses.threshold.bound else (alpha, _NO_ERROR)
+    elif method == "confidence-sequence" and not hypotheses.noise.error:
+        return ConfidenceSequenceTest(hypotheses.threshold.bound, alpha, beta)
+    return SPRT(hypotheses.above, hypotheses.below, alpha, beta)
+
+
+class _BothWays(Tally):
+    """One test counts cut-off paths as failures, the other as successes.
+
+    The true outcomes lie between the two streams, so a verdict that both reach is theirs too.
+    """
+
+    def __init__(self, context: Context, tests: list[BernoulliTest], cap: int | None) -> None:
+        super().__init__(context, isinstance(tests[0], ConfidenceSequenceTest), cap)
+        self.tests = tests
+        self.successes = 0
+
+    def wanted(self) -> float:
+        return math.inf if any(test.verdict is None for test in self.tests) else self.samples
+
+    def take(self, samples: Samples) -> int:
+        sure = samples.values & samples.known
+        used = max(self.tests[0].update(sure), self.tests[1].update(sure | ~samples.known))
+        self.successes += int(sure[:used].sum())
+        return used
+
+
+def decide_probability(
+    context: Context, reader: Reader, hypotheses: Hypotheses, method: str, budget: Budget
+) -> Finding:
+    tests = [new_test(hypotheses, method, budget) for _ in range(2)]
+    tally = _BothWays(context, tests, budget.samples)
+    reason = tally.fill(reader, tally.wanted)
+    above = tests[0].verdict
+    if not reason and above != tests[1].verdict:
+        reason = f"{tally.cut_off()}, and the verdict depends on them"
+    verdict = None if reason else above == hypotheses.threshold.wants_above
+
+    possible = tally.successes + tally.unknown
+    low = confidence_sequence(tally.samples, tally.successes, budget.confidence)[0]
+    high = confidence_sequence(tally.samples, possible, budget.confidence)[1]
+    estimate = (tally.successes + possible) / 2 / tally.samples if tally.samples else None
+    has_region = not isinstance(tests[0], ConfidenceSequenceTest)
+    indifferent = has_region and not reason and bool(hypotheses.seems_indifferent(estimate))
+    warnings = [indifference_warning(estimate or 0, hypotheses.delta)] if indifferent else []
+    if tally.unknown and not reason:
+        warnings.append(f"{tally.cut_off()}; the verdict is the same whatever they do")
+    details: dict[str, Any] = {"alpha": budget.alpha, "beta": budget.beta}
+    details |= hypotheses.describe() if has_region else {}
+    return Finding(
+        method="sprt" if isinstance(tests[0], SPRT) else method,
+        verdict=verdict,
+        estimate=estimate,
+        interval=hypotheses.noise.widened((low, high)),
+        confidence=budget.confidence,
+        promise="" if reason else _promise(hypotheses, tests[0], budget),
+        reason=reason,
+        samples=tally.samples,
+        steps=tally.steps,
+        warnings=tuple(warnings),
+        details=details | {"successes": tally.successes, "cut_off": tally.unknown},
+        indifferent=indifferent,
+    )
+
+
+def _promise(hypotheses: Hypotheses, test: BernoulliTest, budget: Budget) -> str:
+    alpha, beta, threshold = budget.alpha, budget.beta, hypotheses.threshold
+    if hypotheses.by_witness:
+        if test.verdict != bool(threshold.bound):
+            return "One sampled path is a witness, so the verdict is certain."
+        error = beta if test.verdict == threshold.wants_above else alpha
+        return (
+            f"No witness was found. Sampling cannot prove a probability of exactly "
+            f"{threshold.bound:g}: one that is {hypotheses.delta:.3g} or more away from it gives "
+            f"this verdict with a chance of at most {error:.4g}."
+        )
+    if isinstance(test, SPRT):
+        alpha, beta = alpha / (1 - beta), beta / (1 - alpha)
+    delta = 0 if isinstance(test, ConfidenceSequenceTest) else hypotheses.delta
+    return verdict_promise("finite-sample", alpha, beta, delta)

@@ -1,0 +1,138 @@
+"""Numbered paths of one path operator, as a block or as an endless ordered stream."""
+
+from __future__ import annotations
+
+from collections.abc import Generator, Iterator
+from contextlib import closing, contextmanager
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from smc.checking.advancing import advance
+from smc.checking.conditions import Conditions
+from smc.checking.context import Context
+from smc.checking.endless import EndlessPaths
+from smc.checking.observers import Observer
+from smc.checking.samples import Samples, sample_batch
+from smc.execution.runner import Task
+from smc.model.markov import State
+from smc.simulation.paths import Paths, copies, new_paths
+from smc.simulation.streams import Stream
+
+_BLOCK_BYTES = 16_000_000
+_FIRST_BLOCK = 64
+_BLOCK_STEPS = 200_000_000
+_MAX_BATCH = 1 << 21
+
+
+class Reader:
+    """Hands out samples in path order, in pieces whose sizes depend on timing."""
+
+    def __init__(self, batches: Iterator[Samples]) -> None:
+        self._batches = batches
+        self._pending: Samples | None = None
+
+    def read(self, at_most: int) -> Samples:
+        """At least one sample. Raises a path's fault when that path is next."""
+        while not self._pending:
+            if self._pending is not None and self._pending.fault:
+                raise self._pending.fault
+            self._pending = next(self._batches)
+        samples, self._pending = self._pending.head(at_most), self._pending.after(at_most)
+        return samples
+
+
+class PathSampler:
+    """Paths that need nothing from outside run as independent batches.
+
+    Others need inner verdicts, or to be recognised as trapped. They run in blocks of fixed
+    sizes, and knowledge grows only between the rounds of a block. So in both cases the samples
+    are the same on any number of threads.
+    """
+
+    def __init__(self, context: Context, observer: Observer, conditions: Conditions) -> None:
+        self._context = context
+        self.observer = observer
+        self._conditions = conditions
+        self.endless = EndlessPaths(context, observer, conditions) if observer.endless else None
+        self._independent = not (self.endless or conditions.inner)
+
+    def origins(self, states: ArrayLike, keys: int | NDArray[np.uint64]) -> Paths:
+        registers = {**self.observer.registers, "step_limit": self._context.options.max_steps}
+        return new_paths(self.observer.monitor, states, keys, registers)
+
+    def block_size(self, origins: Paths) -> int:
+        """The most paths to ask of `block` at once."""
+        return max(_FIRST_BLOCK, _BLOCK_BYTES // origins.itemsize)
+
+    def block(self, origins: Paths, first: int, count: int) -> Samples:
+        """Paths `first` to `first + count - 1` from each origin in turn. Raises any fault."""
+        context = self._context
+        if self._independent:
+            tasks = self._shares(origins, first, count)
+            samples = Samples.join([samples for samples, _ in context.run(tasks)])
+        else:
+            paths = copies(origins, first, count)
+            self._conditions.begin(paths)
+            if self.endless:
+                self.endless.advance(paths)
+            else:
+                advance(context, self.observer.monitor, paths, self._conditions)
+            self._conditions.finish(paths)
+            samples = Samples.of(context.simulator, self.observer, paths)
+        if samples.fault:
+            raise samples.fault
+        context.control.count(steps=samples.total_steps)
+        return samples
+
+    def _shares(self, origins: Paths, first: int, count: int) -> list[Task[tuple[Samples, float]]]:
+        shares = self._context.runner.slots
+        if len(origins) > 1:
+            parts = np.array_split(origins, min(shares, len(origins)))
+            return [partial(sample_batch, self.observer, part, first, count) for part in parts]
+        size = -(-count // shares)
+        return [
+            partial(sample_batch, self.observer, origins, first + offset, min(size, count - offset))
+            for offset in range(0, count, size)
+        ]
+
+    @contextmanager
+    def reader(self, state: State, stream: Stream) -> Iterator[Reader]:
+        origin = self.origins([state], stream.key)
+        with closing(
+            self._batches(origin) if self._independent else self._blocks(origin)
+        ) as source:
+            yield Reader(source)
+
+    def _blocks(self, origin: Paths) -> Generator[Samples, None, None]:
+        first, size = 0, _FIRST_BLOCK
+        while True:
+            samples = self.block(origin, first, size)
+            yield samples
+            first += size
+            affordable = _BLOCK_STEPS * size // (1 + samples.total_steps)
+            size = max(_FIRST_BLOCK, min(first // 2, affordable, self.block_size(origin)))
+
+    def _batches(self, origin: Paths) -> Generator[Samples, None, None]:
+        """Batches grow with the samples taken, which bounds the work wasted at the end."""
+        context = self._context
+        smallest = size = 4 * context.simulator.lanes
+
+        def tasks() -> Iterator[Task[tuple[Samples, float]]]:
+            first = 0
+            while True:
+                count = size
+                yield partial(sample_batch, self.observer, origin, first, count)
+                first += count
+
+        taken = 0
+        with closing(context.run(tasks())) as batches:
+            for samples, seconds in batches:
+                context.control.count(steps=samples.total_steps)
+                yield samples
+                taken += len(samples)
+                timely = len(samples) * context.runner.batch_seconds / max(seconds, 1e-6)
+                # The last paths of a batch leave lanes idle, so long paths need long batches.
+                efficient = max(timely, min(taken / 8, 128 * smallest))
+                size = int(max(smallest, min(efficient, 2 * taken, _MAX_BATCH)))
