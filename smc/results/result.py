@@ -7,13 +7,23 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, Literal
 
+from smc.results import wording
+from smc.results.display import html_table
+
 Status = Literal["decided", "estimated", "undecided"]
 Guarantee = Literal["finite-sample", "asymptotic", "exact"]
 
 
-@dataclass(frozen=True, kw_only=True)
+class RequirementError(AssertionError):
+    """Raised by `require()` for a property that was not shown to hold."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Result:
-    """What a check found, and what it promises."""
+    """What a check found, and what it promises.
+
+    It is truthy only if its verdict is true. Results that differ only in `seconds` are equal.
+    """
 
     property: str
     name: str | None = None
@@ -44,6 +54,37 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """The result as strict JSON data."""
         return {each.name: strict_json(getattr(self, each.name)) for each in fields(self)}
+
+    def require(self) -> Result:
+        """Return this result if its verdict is true, and else raise RequirementError."""
+        __tracebackhide__ = True  # pytest then shows the caller's line.
+        if self.verdict is True:
+            return self
+        if self.verdict is False:
+            problem = "the property is false"
+        elif self.status == "undecided":
+            problem = "the property is undecided"
+        else:
+            problem = "an estimate is neither true nor false; give a threshold, as in P>=0.9 [...]"
+        raise RequirementError(f"{problem}\n{self}")
+
+    def __bool__(self) -> bool:
+        return self.verdict is True
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Result):
+            return NotImplemented
+        return self.to_dict() | {"seconds": 0} == other.to_dict() | {"seconds": 0}
+
+    def __hash__(self) -> int:
+        return hash((self.property, self.seed, frozenset(self.constants.items())))
+
+    def __str__(self) -> str:
+        lines = (f"  {heading:8} {text}" for heading, text in wording.facts(self))
+        return "\n".join([wording.title(self), *lines])
+
+    def _repr_html_(self) -> str:
+        return html_table((), [("property", wording.title(self)), *wording.facts(self)])
 
 
 def strict_json(value: Any) -> Any:

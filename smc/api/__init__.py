@@ -1,0 +1,1 @@
+"""The Python interface. Only the names that `smc` itself exports are public."""

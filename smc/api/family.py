@@ -1,0 +1,50 @@
+"""A parsed model, and the chains that values of its open constants make of it."""
+
+from __future__ import annotations
+
+import hashlib
+import threading
+from collections.abc import Mapping
+
+from smc.errors import Source
+from smc.language import build_model, parse_model, split_constants
+from smc.model.operations import Value
+from smc.simulation.simulator import Simulator
+
+_MAX_KEPT_VARIANTS = 4
+
+
+def text_hash(text: str) -> str:
+    """SHA-256, whatever space the text ends in."""
+    return hashlib.sha256(f"{text.rstrip()}\n".encode()).hexdigest()
+
+
+class ModelFamily:
+    """Safe to share between threads. `constants` are the values that it was loaded with."""
+
+    def __init__(self, source: Source, constants: Mapping[str, object] | None = None) -> None:
+        self.syntax = parse_model(source)
+        self.hash = text_hash(source.text)
+        self.constants, _ = split_constants(self.syntax, None, constants or {})
+        self._lock = threading.Lock()
+        self._own: Simulator | None = None
+        self._variants: dict[frozenset[tuple[str, Value]], Simulator] = {}
+
+    @property
+    def open_constants(self) -> tuple[str, ...]:
+        names = (constant.name for constant in self.syntax.undefined_constants)
+        return tuple(name for name in names if name not in self.constants)
+
+    def simulator(self, constants: Mapping[str, object] | None = None) -> Simulator:
+        """For these constants on top of its own. Its own and the latest few others are kept."""
+        values = self.constants | split_constants(self.syntax, None, constants or {})[0]
+        with self._lock:
+            if values == self.constants:
+                self._own = self._own or Simulator(build_model(self.syntax, values))
+                return self._own
+            key = frozenset(values.items())
+            simulator = self._variants.pop(key, None) or Simulator(build_model(self.syntax, values))
+            self._variants[key] = simulator
+            if len(self._variants) > _MAX_KEPT_VARIANTS:
+                del self._variants[next(iter(self._variants))]
+            return simulator

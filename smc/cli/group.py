@@ -1,0 +1,85 @@
+"""The list of commands, and what becomes of their errors."""
+
+from __future__ import annotations
+
+import sys
+from contextlib import suppress
+from importlib import import_module
+
+import click
+
+from smc.cli import status
+from smc.cli.terminal import discard_output, echo, echo_error
+from smc.errors import SmcError, did_you_mean
+from smc.version import __version__
+
+# The command NAME is the function NAME in smc/cli/NAME.py, which is imported only to run it.
+COMMANDS = {
+    "check": "Decide or estimate properties of a model.",
+}
+
+
+class _LazyGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
+        if cmd_name not in COMMANDS:
+            hint = did_you_mean(cmd_name, COMMANDS) or f"the commands are {', '.join(COMMANDS)}"
+            ctx.fail(f"there is no command '{cmd_name}'; {hint}")
+        command: click.Command = getattr(import_module(f"smc.cli.{cmd_name}"), cmd_name)
+        return command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(COMMANDS.items()))
+
+
+@click.group(
+    cls=_LazyGroup,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    epilog="""\b
+Examples:
+  smc check models/queue.ctmc 'P<0.5 [ F<=5 "full" ]'
+  smc check models/queue.ctmc --props models/queue.props
+  smc check --help""",
+)
+@click.version_option(__version__, message="smc %(version)s")
+def smc() -> None:
+    """A statistical model checker for Markov chains in the PRISM language."""
+
+
+def run(arguments: list[str] | None) -> int:
+    """Click's own main loop is not used: it exits with 1, which here means "false"."""
+    try:
+        with smc.make_context("smc", sys.argv[1:] if arguments is None else [*arguments]) as ctx:
+            return smc.invoke(ctx) or status.OK
+    except click.exceptions.Exit as ending:
+        return ending.exit_code
+    except BrokenPipeError:
+        discard_output()
+        return status.CLOSED_PIPE
+    except Exception as error:
+        return _report(error)
+
+
+def _report(error: Exception) -> int:
+    if isinstance(error, click.exceptions.NoArgsIsHelpError):
+        with suppress(OSError):
+            echo(error.format_message(), err=True)
+    elif isinstance(error, click.UsageError):
+        command = error.ctx.command_path if error.ctx else "smc"
+        echo_error(f"{error.format_message()}\nsee `{command} --help`")
+    elif isinstance(error, SmcError):
+        echo_error(str(error))
+    elif isinstance(error, MemoryError):
+        echo_error("there is not enough memory")
+    else:
+        import traceback
+
+        echo_error(
+            "this is a bug in smc; please report it with the model, the command and these lines\n"
+            + "".join(traceback.format_exception(error)).rstrip()
+        )
+        return status.INTERNAL_ERROR
+    return status.BAD_INPUT

@@ -1,0 +1,27 @@
+"""Reading the files that a command names."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Mapping
+
+from smc.api.family import ModelFamily
+from smc.errors import ParseError, Source
+from smc.language import read_source, read_stream
+
+
+def read_input(path: str) -> Source:
+    """A file or, for "-", standard input."""
+    if path != "-":
+        return read_source(path)
+    if sys.stdin is None:
+        raise ParseError("cannot read standard input: it is closed")
+    try:
+        return read_stream(sys.stdin.buffer, "<stdin>")
+    except OSError as error:
+        raise ParseError(f"cannot read standard input: {str(error.strerror).lower()}") from None
+
+
+def read_model(path: str, constants: Mapping[str, object] | None = None) -> ModelFamily:
+    """Leave `constants` out if a property may have some too, and give them to the query."""
+    return ModelFamily(read_input(path), constants)

@@ -1,0 +1,94 @@
+"""All that the commands print goes through here."""
+
+from __future__ import annotations
+
+import os
+import sys
+import unicodedata
+from contextlib import suppress
+from typing import Any, TextIO
+
+import click
+
+from smc.errors import OptionError
+from smc.results.display import printable
+
+_SIGNS = {"≥": ">=", "≤": "<=", "±": "+-", "≈": "~", "×": "x", "→": "->", "∞": "Infinity"}
+
+
+def echo(text: str = "", *, err: bool = False) -> None:
+    """Print lines, with control characters spelt out and in the stream's encoding."""
+    _write(_safe(text), sys.stderr if err else sys.stdout)
+
+
+def echo_marked(text: str, mark: str, **style: Any) -> None:
+    """As `echo`; on a terminal the first `mark` in the text gets a style of `click.style`."""
+    _write(_marked(_safe(text), mark, sys.stdout, style), sys.stdout)
+
+
+def echo_error(message: str) -> None:
+    text = _marked(_safe(f"error: {message}"), "error:", sys.stderr, {"fg": "red", "bold": True})
+    _write(text, sys.stderr)
+
+
+def echo_json(data: Any) -> None:
+    import json
+
+    from smc.results.result import strict_json
+
+    _write(json.dumps(strict_json(data), indent=2, allow_nan=False), sys.stdout)
+
+
+def is_terminal(stream: TextIO | None) -> bool:
+    return stream is not None and stream.isatty() and os.environ.get("TERM") != "dumb"
+
+
+def text_width() -> int | None:
+    """The width to wrap at. Text for a file or a pipe is not wrapped."""
+    if not is_terminal(sys.stdout):
+        return None
+    import shutil
+
+    return max(40, min(shutil.get_terminal_size().columns - 1, 110))
+
+
+def discard_output() -> None:
+    """After its reader has gone, so that Python does not complain of standard output at exit."""
+    with suppress(OSError, ValueError), open(os.devnull, "wb") as nowhere:
+        os.dup2(nowhere.fileno(), sys.stdout.fileno())
+
+
+def _safe(text: str) -> str:
+    return "\n".join(map(printable, text.split("\n")))
+
+
+def _marked(text: str, mark: str, stream: TextIO, style: dict[str, Any]) -> str:
+    if not is_terminal(stream) or os.environ.get("NO_COLOR") or os.name == "nt":
+        return text
+    return text.replace(mark, click.style(mark, **style), 1)
+
+
+def _write(text: str, stream: TextIO | None) -> None:
+    if stream is None:
+        return
+    if not text.isascii():
+        text = "".join(_encodable(each, stream.encoding or "ascii") for each in text)
+    try:
+        stream.write(text + "\n")
+        stream.flush()
+    except OSError as error:
+        if stream is sys.stderr:
+            return  # There is nowhere left to report it.
+        if isinstance(error, BrokenPipeError):
+            raise
+        discard_output()
+        raise OptionError(f"cannot write the output: {str(error.strerror).lower()}") from None
+
+
+def _encodable(character: str, encoding: str) -> str:
+    if character.encode(encoding, "ignore"):
+        return character
+    name = unicodedata.name(character, "")
+    if name.startswith("GREEK SMALL LETTER "):
+        return name.split()[-1].lower()
+    return _SIGNS.get(character) or ascii(character)[1:-1]

@@ -1,0 +1,28 @@
+"""The JSON that `--json` prints. smc/report/check.schema.json describes that of `smc check`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+from smc.errors import SmcError
+from smc.results.result import Result
+from smc.version import __version__
+
+SCHEMA = 1
+
+
+def document(**fields: Any) -> dict[str, Any]:
+    """The fields, after those that every command's JSON starts with."""
+    return {"schema": SCHEMA, "version": __version__, **fields}
+
+
+def check_document(
+    seed: int | None, results: Iterable[Result], error: SmcError | None = None
+) -> dict[str, Any]:
+    """`error` is what ended the run early."""
+    made = document(seed=seed, results=[result.to_dict() for result in results])
+    if error:
+        parts = ("message", "file", "line", "column", "hint")
+        made["error"] = {name: getattr(error, name) for name in parts}
+    return made

@@ -1,0 +1,112 @@
+"""Numbers, names and tables as people read them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+
+_MAX_DIGITS = 10
+
+
+def printable(text: str) -> str:
+    """One line on which control characters are spelt out, so that none can act."""
+    if text.isprintable():
+        return text
+    return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
+
+
+def number(value: float, digits: int = 6) -> str:
+    if math.isinf(value):
+        return "Infinity" if value > 0 else "-Infinity"
+    whole_digits = len(f"{abs(value):.0f}")
+    return f"{value:.{max(digits, whole_digits) if whole_digits < 10 else digits}g}"
+
+
+def estimate_text(estimate: float, interval: Sequence[float] | None) -> str:
+    """With the digits that the interval's width makes meaningful."""
+    place = _last_place(interval) if interval else None
+    if place is None:
+        return number(estimate, _MAX_DIGITS if interval and interval[0] == interval[1] else 4)
+    return _rounded(estimate, place, "ROUND_HALF_EVEN")
+
+
+def interval_text(interval: Sequence[float]) -> str:
+    """Rounded outwards, so that what is shown still holds what was promised."""
+    low, high = interval
+    place = _last_place(interval)
+    if place is not None:
+        return f"[{_rounded(low, place, 'ROUND_FLOOR')}, {_rounded(high, place, 'ROUND_CEILING')}]"
+    return f"[{number(low, _MAX_DIGITS)}, {number(high, _MAX_DIGITS)}]"
+
+
+def _last_place(interval: Sequence[float]) -> int | None:
+    """The power of ten of the last digit to show: the third of the interval's width."""
+    ends = [abs(end) for end in interval if math.isfinite(end)]
+    width = interval[1] - interval[0] if len(ends) == 2 else max(ends, default=0)
+    if not 0 < width < math.inf:
+        return None
+    first = math.floor(math.log10(max(ends)))
+    return max(math.floor(math.log10(width)) - 2, first - _MAX_DIGITS)
+
+
+def _rounded(value: float, place: int, rounding: str) -> str:
+    from decimal import Context, Decimal
+
+    if value == 0 or not math.isfinite(value):
+        return number(abs(value) if value == 0 else value)
+    large = abs(value) >= 1e10
+    unit = Decimal((0, (1,), place if large else min(place, 0)))
+    rounded = Decimal(repr(float(value))).quantize(unit, rounding, Context(prec=1000))
+    if not rounded:
+        return "0"
+    return f"{rounded:e}" if large or rounded.adjusted() < -4 else f"{rounded:f}"
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.10g}%"
+
+
+def duration(seconds: float) -> str:
+    if seconds < 1:
+        return f"{1000 * seconds:.0f} ms"
+    if seconds < 60:
+        return f"{seconds:.1f} s"
+    minutes, rest = divmod(round(seconds), 60)
+    return f"{minutes} min {rest} s" if minutes < 60 else f"{minutes // 60} h {minutes % 60} min"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def value_text(value: bool | float) -> str:
+    """A constant's or variable's value as the language writes it."""
+    return str(value).lower().removesuffix(".0")
+
+
+def assignments(values: Mapping[str, bool | float]) -> str:
+    return ", ".join(f"{name}={value_text(value)}" for name, value in values.items())
+
+
+def text_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> list[str]:
+    """Lines of aligned columns."""
+    cells = [[printable(cell) for cell in row] for row in (header, *rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return [table_line(row, widths) for row in cells]
+
+
+def table_line(cells: Sequence[str], widths: Sequence[int]) -> str:
+    return "  ".join(map(str.ljust, cells, widths)).rstrip()
+
+
+def html_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    """For a notebook. The classes keep MathJax from reading a "$" in a name as mathematics."""
+    from html import escape
+
+    def line(tag: str, cells: Sequence[str]) -> str:
+        start = f'<{tag} style="text-align:left">'
+        return f"<tr>{''.join(f'{start}{escape(printable(cell))}</{tag}>' for cell in cells)}</tr>"
+
+    head = f"<thead>{line('th', header)}</thead>" if header else ""
+    body = "".join(line("td", row) for row in rows)
+    return f'<table class="tex2jax_ignore mathjax_ignore">{head}<tbody>{body}</tbody></table>'
