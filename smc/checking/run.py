@@ -14,6 +14,7 @@ from smc.checking.control import Control
 from smc.checking.finding import Finding
 from smc.checking.options import Options
 from smc.checking.properties import check_property, require_fitting_method
+from smc.errors import OptionError
 from smc.execution.runner import Runner
 from smc.execution.threads import ThreadRunner, available_cores
 from smc.model.formulas import Property
@@ -86,5 +87,15 @@ def open_session(
 ) -> Iterator[Session]:
     if options.seed is None:
         options = replace(options, seed=secrets.randbelow(2**32))
-    with closing(ThreadRunner(options.jobs or available_cores())) as runner:
+    with closing(_runner(options, client)) as runner:
         yield Session(options, runner, cancel, progress)
+
+
+def _runner(options: Options, client: Any) -> Runner:
+    if client is None and options.scheduler is None:
+        return ThreadRunner(options.jobs or available_cores())
+    if client is not None and options.scheduler is not None:
+        raise OptionError("give either a scheduler address or a client, not both")
+    from smc.execution.cluster import ClusterRunner
+
+    return ClusterRunner(options.scheduler, client)

@@ -31,3 +31,5 @@ class Runner(Protocol):
 
         Closing the generator cancels the work that is still outstanding.
         """
+
+    def close(self) -> None: ...

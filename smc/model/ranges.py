@@ -56,6 +56,10 @@ class Ranges:
         narrowed._assume(condition, True)
         return narrowed
 
+    def of_variables(self) -> dict[int, Range]:
+        """The variables that the facts say something about, by index."""
+        return {expr.value: fact for expr, fact in self._facts.items() if expr.op is Op.VARIABLE}
+
     def possible(self, condition: Expr) -> bool:
         return self.of(condition).high > 0
 

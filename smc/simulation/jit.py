@@ -24,12 +24,11 @@ def _host() -> tuple[str, str]:
 
 
 def native_lanes() -> int:
-    """Paths to run at once: two vector registers of 32-bit integers, to hide latency.
+    """Paths to run at once: a vector register of 32-bit integers, or two if they are narrow.
 
     LLVM splits a vector that is wider than the CPU's, so any number is correct anywhere.
     """
-    features = _host()[1].split(",")
-    return 16 if "+avx2" in features or "+avx512f" in features else 8
+    return 16 if "+avx512f" in _host()[1].split(",") else 8
 
 
 def new_module() -> Any:

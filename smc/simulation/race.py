@@ -18,11 +18,11 @@ def draw(code: Code, frame: Frame, discrete: bool, timed: Vec) -> Vec:
     generator = Generator(frame.generator)
     pick = generator.uniform()
     frame.holding[0] = 1.0
+    wait = pick if discrete else generator.uniform()
+    generator.save()
     if not discrete:
-        wait = generator.uniform()
         with code.when(timed.differs(0)):
             frame.holding[0] = negative_log(wait)
-    generator.save()
     return pick
 
 

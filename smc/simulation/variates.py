@@ -69,8 +69,10 @@ def negative_log(x: Vec) -> Vec:
     biased = ((shifted >> _MANTISSA_BITS) | _bits(2.0**_MANTISSA_BITS)).reinterpret(F64)
     exponent = biased - (2.0**_MANTISSA_BITS + 1023)
     s = (m - 1) / (m + 1)
-    terms: list[Vec] = [s.like(-2 / (2 * k + 1)) for k in range(_SERIES_TERMS)]
-    return Vec.intrinsic(s, "fmuladd", _polynomial(terms, s * s), exponent * -math.log(2))
+    square: Vec = s * s
+    tail = _polynomial([s.like(-2 / (2 * k + 1)) for k in range(1, _SERIES_TERMS)], square)
+    lead = s.intrinsic("fmuladd", -2.0, exponent * -math.log(2))
+    return tail.intrinsic("fmuladd", s * square, lead)
 
 
 def _polynomial(coefficients: list[Vec], x: Vec) -> Vec:
