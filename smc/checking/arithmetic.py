@@ -71,7 +71,7 @@ def _precision(formula: Expr, budget: Budget) -> Precision:
     operators = operators_in(formula)
     if any(rewards_of(operator.quantity) for operator in operators):
         return Precision(budget.confidence, relative_error=DEFAULT_PRECISION)
-    values = _range(formula, dict.fromkeys(operators, (0.0, 1.0)))
+    values = range_of(formula, dict.fromkeys(operators, (0.0, 1.0)))
     relative = None if values.within(-len(operators), len(operators)) else DEFAULT_PRECISION
     return Precision(budget.confidence, DEFAULT_PRECISION, relative)
 
@@ -95,9 +95,9 @@ def _narrow(
             for number, operator in enumerate(operators)
         }
         spent += found.values()
-        intervals = {operator: _interval(finding) for operator, finding in found.items()}
+        intervals = {operator: interval_of(finding) for operator, finding in found.items()}
         known = {operator: each for operator, each in intervals.items() if each}
-        values = _range(formula, known) if len(known) == len(operators) else None
+        values = range_of(formula, known) if len(known) == len(operators) else None
         estimate = _value(formula, found)
         reason = next(
             (f"{op.text}: {each.reason}" for op, each in found.items() if each.reason), None
@@ -128,16 +128,16 @@ def _operand(
     return check_operator(context, operator, state, stream, budget)
 
 
-def _interval(finding: Finding) -> tuple[float, float] | None:
+def interval_of(finding: Finding) -> tuple[float, float] | None:
     if finding.verdict is not None:
         return float(finding.verdict), float(finding.verdict)
     return finding.interval
 
 
-def _range(formula: Expr, intervals: dict[Operator, tuple[float, float]]) -> Range:
+def range_of(formula: Expr, intervals: dict[Operator, tuple[float, float]]) -> Range:
     points = {operator: low for operator, (low, high) in intervals.items() if low == high}
     facts = {operator.as_expr(): Range(*interval) for operator, interval in intervals.items()}
-    return Ranges((), facts).of(_with_values(formula, points))
+    return Ranges((), facts).of(with_values(formula, points))
 
 
 def _value(formula: Expr, found: dict[Operator, Finding]) -> float | None:
@@ -146,13 +146,13 @@ def _value(formula: Expr, found: dict[Operator, Finding]) -> float | None:
     if len(known) < len(found):
         return None
     try:
-        value = float(evaluate(_with_values(formula, known)))
+        value = float(evaluate(with_values(formula, known)))
     except ArithmeticFault:
         return None
     return None if math.isnan(value) else value
 
 
-def _with_values(formula: Expr, values: dict[Operator, float]) -> Expr:
+def with_values(formula: Expr, values: dict[Operator, float]) -> Expr:
     def fill(leaf: Expr) -> Expr:
         if leaf.op is not Op.OPERATOR or leaf.value not in values:
             return leaf

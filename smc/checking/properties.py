@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from smc.checking.arithmetic import estimate_formula
 from smc.checking.budget import Budget
@@ -21,6 +22,9 @@ from smc.model.markov import State
 from smc.model.operations import ArithmeticFault, Op, Type
 from smc.simulation.faults import explain_fault
 from smc.simulation.streams import Stream
+
+if TYPE_CHECKING:
+    from smc.checking.exact import ExactChecker
 
 
 def require_fitting_method(checked: Property, options: Options) -> None:
@@ -41,16 +45,23 @@ def require_fitting_method(checked: Property, options: Options) -> None:
         raise OptionError(f"--method {method} {purpose}", checked.span, "leave --method out")
 
 
-def check_property(context: Context, checked: Property, stream: Stream) -> Finding:
+def check_property(
+    context: Context, checked: Property, stream: Stream, exact: ExactChecker | None = None
+) -> Finding:
     """With several initial states a truth value must hold in all, and an interval covers all."""
+    if exact is None and context.options.method == "exact":
+        from smc.checking.exact import ExactChecker
+
+        exact = ExactChecker(context)
     budget, states = Budget.of(context.options), context.model.initial_states
     if len(states) == 1:
-        return _check_in(context, checked, states[0], stream, budget)
+        return _check_in(context, checked, states[0], stream, budget, exact)
     truth_valued = checked.formula.type is Type.BOOL
     findings = []
     for number, state in enumerate(states):
         part = budget.conjunct(1 / len(states))
-        findings.append(_check_in(context, checked, state, stream.child("start", number), part))
+        own = stream.child("start", number)
+        findings.append(_check_in(context, checked, state, own, part, exact))
         if findings[-1].verdict is False:
             break
     listed = [
@@ -83,13 +94,18 @@ def _covering(whole: Finding, findings: list[Finding], budget: Budget) -> Findin
     return replace(
         whole,
         interval=(min(low for low, _ in intervals), max(high for _, high in intervals)),
-        confidence=budget.confidence,
+        confidence=1.0 if whole.guarantee == "exact" else budget.confidence,
         promise=promise + interval_promise(whole.guarantee, budget.confidence),
     )
 
 
 def _check_in(
-    context: Context, checked: Property, state: State, stream: Stream, budget: Budget
+    context: Context,
+    checked: Property,
+    state: State,
+    stream: Stream,
+    budget: Budget,
+    exact: ExactChecker | None,
 ) -> Finding:
     def in_state(leaf: Expr) -> Expr:
         return literal(evaluate(leaf, state)) if leaf.op is Op.VARIABLE else leaf
@@ -101,6 +117,8 @@ def _check_in(
         except ArithmeticFault:
             raise explain_fault(context.model, state, [formula], checked.span) from None
         return _certain(value)
+    if exact:
+        return exact.check(formula, state, checked.span)
     if formula.op is Op.OPERATOR:
         return check_operator(context, formula.value, state, stream, budget)
     if formula.type is Type.BOOL:

@@ -72,11 +72,11 @@ class StateGraph:
     def reaching(self, targets: Mask, through: Mask | None = None) -> Mask:
         """The targets, and states with a path to one that passes only `through` before it."""
         source, target = self._edges_from(through)
-        return _spread(targets, target, source)
+        return spread(targets, target, source)
 
     def reachable(self, starts: Mask, through: Mask | None = None) -> Mask:
         """The starts, and states that they lead to by leaving only `through` states."""
-        return _spread(starts, *self._edges_from(through))
+        return spread(starts, *self._edges_from(through))
 
     def _edges_from(self, sources: Mask | None) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
         source, target = self.edges["source"], self.edges["target"]
@@ -95,7 +95,7 @@ class StateGraph:
         return np.where(closed, np.cumsum(closed) - 1, -1).astype(np.int32)[component]
 
 
-def _spread(seeds: Mask, source: NDArray[np.int32], target: NDArray[np.int32]) -> Mask:
+def spread(seeds: Mask, source: NDArray[np.int32], target: NDArray[np.int32]) -> Mask:
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import breadth_first_order
 
