@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from smc.errors import OptionError
 from smc.stats.arguments import check_count, check_level, check_positive, check_successes
+from smc.stats.bisection import find_edge
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,12 +58,15 @@ def clopper_pearson(samples: int, successes: int, confidence: float) -> tuple[fl
 
 def exact_interval(samples: int, successes: int, error: float) -> tuple[float, float]:
     """`clopper_pearson` by its error, which may be too small to subtract from 1."""
-    from scipy.special import betainccinv, betaincinv
+    from scipy.special import betainc, betaincc
 
-    failures = samples - successes
+    if samples == 0:
+        return 0.0, 1.0
+    # Not betaincinv: in scipy 1.17 it is far off when one parameter is 1000 and the other is large.
+    k, f, tail = float(successes), float(samples - successes), error / 2
     return (
-        float(betaincinv(successes, failures + 1, error / 2)) if successes else 0.0,
-        float(betainccinv(successes + 1, failures, error / 2)) if failures else 1.0,
+        find_edge(k / (k + f), 0.0, lambda p: bool(betainc(k, f + 1, p) <= tail)),
+        find_edge(k / (k + f), 1.0, lambda p: bool(betaincc(k + 1, f, p) <= tail)),
     )
 
 

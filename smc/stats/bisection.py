@@ -1,4 +1,4 @@
-"""Root finding for the methods that must start without scipy, which is slow to import."""
+"""Root finding that errs on a known side, and needs no scipy, which is slow to import."""
 
 from __future__ import annotations
 

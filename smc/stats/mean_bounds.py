@@ -11,11 +11,17 @@ from smc.stats.means import Moments
 from smc.stats.precision import Interval, around, clip
 from smc.stats.stages import share, size_for
 
-MIN_T_SAMPLES = 1000
-"""No sequential method trusts Student's interval on fewer samples."""
+MIN_T_SAMPLES = 10_000
+"""A sequential run draws this many before it stops on Student's interval.
+
+No guard can tell that a rare large value is missing from the samples. This many hold one that
+comes once in a thousand, but for a chance of 1 in 22,000.
+"""
 
 MIN_RANGE_SAMPLES = 100_000
 """From here on the range of the samples may stand in for bounds that are unknown or too wide."""
+
+_USELESS_BOUNDS = 10_000
 
 ROUNDING = 1e-11
 """Sums of sojourn times that should be equal differ by about this share."""
@@ -89,6 +95,16 @@ def anytime_interval(moments: Moments, bounds: Interval, error: float) -> Interv
     return clip(bounds[0] + low * span(bounds), limits), clip(
         bounds[0] + high * span(bounds), limits
     )
+
+
+def sample_range_stands_in(moments: Moments, bounds: Interval) -> bool:
+    """Whether the samples are many, and the bounds infinite or out of all proportion to them.
+
+    Zeros give no scale, so with finite bounds a value that is rarely non-zero is never taken for 0.
+    """
+    largest = max(abs(moments.minimum), abs(moments.maximum))
+    useless = span(bounds) == math.inf or 0 < _USELESS_BOUNDS * largest < span(bounds)
+    return useless and moments.samples >= MIN_RANGE_SAMPLES
 
 
 def sample_range_interval(moments: Moments, low_tail: float, high_tail: float) -> Interval:

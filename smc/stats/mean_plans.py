@@ -15,6 +15,7 @@ from smc.stats.mean_bounds import (
     bernstein_size,
     check_within,
     sample_range_interval,
+    sample_range_stands_in,
     sample_range_warning,
     span,
 )
@@ -35,13 +36,14 @@ from smc.stats.stages import (
 
 _GROWTH = 1.5
 _FIRST_LOOK = 100
+_PILOT = 1000
+
+# A size that the plan did not choose gives a doubtful t-interval below this.
+_FEW_SAMPLES = 1000
 
 # A finite-sample guarantee is worth this many samples, or this many times those of a t-interval.
 _AFFORDABLE_SAMPLES = 10**6
 _AFFORDABLE_FACTOR = 10
-
-# Known bounds give way to the range of the samples only if they would need more samples than this.
-_HOPELESS_SAMPLES = 10**7
 
 
 class _MeanPlan(Plan[Moments]):
@@ -123,8 +125,10 @@ class NormalMean(_MeanPlan):
 
     guarantee: Guarantee = "asymptotic"
 
-    def __init__(self, precision: Precision, bounds: Interval, method: str) -> None:
-        super().__init__(precision, bounds, MIN_T_SAMPLES)
+    def __init__(
+        self, precision: Precision, bounds: Interval, method: str, first_size: int = MIN_T_SAMPLES
+    ) -> None:
+        super().__init__(precision, bounds, first_size)
         self.name = method
 
     def partial_interval(self, summary: Moments) -> Interval | None:
@@ -150,7 +154,7 @@ class NormalMean(_MeanPlan):
         return min(size, MIN_RANGE_SAMPLES) if summary.samples < MIN_RANGE_SAMPLES else size
 
     def _is_trusted(self, moments: Moments) -> bool:
-        needed = max(MIN_T_SAMPLES, samples_for_skew(moments.skewness, self.precision.error))
+        needed = max(_FEW_SAMPLES, samples_for_skew(moments.skewness, self.precision.error))
         return moments.samples >= needed and not all_equal(moments)
 
     def _normal_interval(self, moments: Moments) -> Interval:
@@ -160,12 +164,8 @@ class NormalMean(_MeanPlan):
 
     def _stand_in(self, moments: Moments) -> tuple[Interval, str]:
         """The interval, and its warning, for samples that the approximation does not fit."""
-        error, allowed = self.precision.error, self.precision.allowed(moments.mean)
-        cost = bernstein_size(allowed, moments.standard_deviation, span(self.bounds), error / 2)
-        bounds_serve = cost <= _HOPELESS_SAMPLES or (
-            self.precision.samples is not None and span(self.bounds) < math.inf
-        )
-        if moments.samples >= MIN_RANGE_SAMPLES and not bounds_serve:
+        error = self.precision.error
+        if sample_range_stands_in(moments, self.bounds):
             low, high = sample_range_interval(moments, error / 2, error / 2)
             return (clip(low, self.bounds), clip(high, self.bounds)), sample_range_warning(moments)
         cause = "all equal" if all_equal(moments) else "too skewed"
@@ -194,7 +194,7 @@ class BernsteinOrStudent(NormalMean):
     """
 
     def __init__(self, precision: Precision, bounds: Interval) -> None:
-        super().__init__(precision, bounds, "empirical-bernstein")
+        super().__init__(precision, bounds, "empirical-bernstein", _PILOT)
         self.guarantee = "finite-sample"
         self._stages: FreshStages[Moments] | None = None
 
@@ -246,4 +246,6 @@ class BernsteinOrStudent(NormalMean):
 
     def _turn_to_student(self, moments: Moments) -> int | Interval:
         self.name, self.guarantee = "student-t", "asymptotic"
+        if self.precision.samples is None and moments.samples < MIN_T_SAMPLES:
+            return MIN_T_SAMPLES
         return self._look(moments)

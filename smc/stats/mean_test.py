@@ -6,9 +6,8 @@ import math
 
 from smc.errors import OptionError
 from smc.stats.approximation import COCHRAN
-from smc.stats.arguments import check_errors, is_number
+from smc.stats.arguments import check_count, check_errors, is_number
 from smc.stats.mean_bounds import (
-    MIN_RANGE_SAMPLES,
     MIN_T_SAMPLES,
     ROUNDING,
     all_equal,
@@ -17,6 +16,7 @@ from smc.stats.mean_bounds import (
     check_bounds,
     check_within,
     sample_range_interval,
+    sample_range_stands_in,
     sample_range_warning,
     span,
 )
@@ -38,20 +38,29 @@ class MeanTest:
     P(False | mean ≥ threshold+δ) ≤ α and P(True | mean ≤ threshold-δ) ≤ β. The test looks each
     time the samples have doubled, and gives look j the part 1/(j(j+1)) of both errors. It stops
     when the sample mean is above the threshold and the lower limit above threshold-δ, or the
-    reverse. The limits are empirical Bernstein's, or Student's if those need too many samples.
+    reverse. The limits are empirical Bernstein's, or, from `min_t_samples` on, Student's if those
+    would need too many samples.
 
     Drive it like a `Plan`. It finishes without a verdict in one case: when `tied`, every value
     equals the threshold, so that ≥ and ≤ hold, and > and < do not.
     """
 
     def __init__(
-        self, threshold: float, delta: float, alpha: float, beta: float, bounds: Interval
+        self,
+        threshold: float,
+        delta: float,
+        alpha: float,
+        beta: float,
+        bounds: Interval,
+        min_t_samples: int = MIN_T_SAMPLES,
     ) -> None:
         if not (is_number(threshold) and math.isfinite(threshold)):
             raise OptionError(f"the threshold must be a finite number, not {threshold!r}")
         if not (is_number(delta) and 0 <= delta < math.inf):
             raise OptionError(f"delta must be a finite number, at least 0, not {delta!r}")
         check_errors(alpha, beta)
+        check_count("min_t_samples", min_t_samples, least=2)
+        self._min_t_samples = min_t_samples
         self.threshold = float(threshold)
         self.delta = float(delta)
         self.alpha, self.beta = alpha, beta
@@ -63,7 +72,7 @@ class MeanTest:
         self._interval = self.bounds
         self._looks = 0
         bounded = span(self.bounds) < math.inf
-        self._size = _FIRST_LOOK if bounded else 1 << MIN_T_SAMPLES.bit_length()
+        self._size = _FIRST_LOOK if bounded else min_t_samples
         self.name = "empirical-bernstein" if bounded else "student-t"
         self.guarantee: Guarantee = "finite-sample" if bounded else "asymptotic"
         if low == high or not low <= self.threshold <= high:
@@ -97,9 +106,11 @@ class MeanTest:
             self._judge(moments, (low, high))
             if self.finished or self._is_worth_waiting(moments, low_tail, high_tail):
                 return
+        if moments.samples < self._min_t_samples:
+            return
         # These limits lie within Bernstein's, so they can use the same part of the error.
         limits, warning = _student_limits(moments, low_tail, high_tail), None
-        if limits is None and moments.samples >= MIN_RANGE_SAMPLES:
+        if limits is None and sample_range_stands_in(moments, self.bounds):
             limits = sample_range_interval(moments, low_tail, high_tail)
             warning = sample_range_warning(moments)
         if limits is None or (width < math.inf and not self._settles(moments, limits)):
@@ -135,14 +146,14 @@ class MeanTest:
 
 
 def _student_limits(moments: Moments, low_tail: float, high_tail: float) -> Interval | None:
-    """Student's one-sided limits, or None while the samples are too few, too skewed or all equal.
+    """Student's one-sided limits, or None while the samples are too skewed or all equal.
 
     Skewness γ makes the limit on the side of the long tail too tight. That one is moved out by the
     Cornish-Fisher term |γ|(2t²+1)/(6√n) standard errors, which matters most at small errors. The
     guard, Cochran's rule or 4t²γ² samples if that is more, keeps the term below t/5.
     """
     samples, skewness = moments.samples, moments.skewness
-    if samples < MIN_T_SAMPLES or all_equal(moments):
+    if all_equal(moments):
         return None
     below, above = t_quantile(low_tail, samples), t_quantile(high_tail, samples)
     if samples <= max(COCHRAN, 4 * max(below, above) ** 2) * skewness**2:

@@ -128,8 +128,7 @@ def projected_size(samples: int, radius: float, allowed: float) -> int:
     It aims a tenth past the size that seems needed, so that the size is set by the earlier samples
     and seldom by the luck of the last ones. The limit on growth keeps a poor guess cheap.
     """
-    growth = 1.1 * size_for(allowed, radius)
-    return whole(samples * clip(growth, (1.2, 4.0)))
+    return whole(samples * clip(1.1 * size_for(allowed, radius), (1.1, 4.0)))
 
 
 def whole(size: float) -> int:
