@@ -12,12 +12,15 @@ _HOMES = {
     "LimitError": "smc.errors",
     "Model": "smc.api.model",
     "ModelError": "smc.errors",
+    "ModelInfo": "smc.results.model_info",
     "OptionError": "smc.errors",
     "ParseError": "smc.errors",
     "Progress": "smc.results.progress",
     "RequirementError": "smc.results.result",
     "Result": "smc.results.result",
+    "Results": "smc.api.results",
     "SchedulerError": "smc.errors",
+    "Simulation": "smc.results.simulation",
     "SimulationError": "smc.errors",
     "SmcError": "smc.errors",
     "load": "smc.api.model",
@@ -30,6 +33,7 @@ if TYPE_CHECKING:
     from smc.api.model import Model as Model
     from smc.api.model import load as load
     from smc.api.model import loads as loads
+    from smc.api.results import Results as Results
     from smc.errors import LimitError as LimitError
     from smc.errors import ModelError as ModelError
     from smc.errors import OptionError as OptionError
@@ -37,9 +41,11 @@ if TYPE_CHECKING:
     from smc.errors import SchedulerError as SchedulerError
     from smc.errors import SimulationError as SimulationError
     from smc.errors import SmcError as SmcError
+    from smc.results.model_info import ModelInfo as ModelInfo
     from smc.results.progress import Progress as Progress
     from smc.results.result import RequirementError as RequirementError
     from smc.results.result import Result as Result
+    from smc.results.simulation import Simulation as Simulation
     from smc.version import __version__ as __version__
 else:
     __all__ = [*_HOMES, "__version__"]

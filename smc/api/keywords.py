@@ -32,6 +32,8 @@ class CheckOptions(TypedDict, total=False):
     max_steps: int | None
     max_samples: int | None
     timeout: float | None
+    trace: bool | None
+    trace_outcome: str | None
     seed: int | None
     jobs: int | None
     scheduler: str | None
@@ -48,10 +50,13 @@ def options_in(keywords: CheckOptions) -> Options:
     return Options.of({name: value for name, value in keywords.items() if name not in _HOOKS})
 
 
-def session_for(keywords: CheckOptions) -> AbstractContextManager[Session]:
+def session_for(
+    keywords: CheckOptions, options: Options | None = None
+) -> AbstractContextManager[Session]:
+    """With the client, progress and cancel of `keywords`, and by default their options."""
     progress, cancel = keywords.get("progress"), keywords.get("cancel")
     if progress is not None and not callable(progress):
         raise OptionError(f"progress must be a function of one argument, not {progress!r}")
     if cancel is not None and not hasattr(cancel, "is_set"):
         raise OptionError(f"cancel must be a threading.Event, not {cancel!r}")
-    return open_session(options_in(keywords), keywords.get("client"), cancel, progress)
+    return open_session(options or options_in(keywords), keywords.get("client"), cancel, progress)

@@ -3,17 +3,26 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
-from typing import Unpack
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Unpack
 
 from smc.api.family import ModelFamily
-from smc.api.keywords import CheckOptions, session_for
-from smc.api.plan import query_of
+from smc.api.keywords import CheckOptions, options_in, session_for
+from smc.api.plan import Plan, query_of
+from smc.api.results import Results
+from smc.api.sweep import Sweep
 from smc.errors import Source
 from smc.language import clean, decode, read_source
+from smc.report.files import Path, output_files
 from smc.results.result import Result
 
-Path = str | os.PathLike[str]
+if TYPE_CHECKING:
+    from networkx import MultiDiGraph
+
+    from smc.api.exploring import SimulationOptions
+    from smc.results.model_info import ModelInfo
+    from smc.results.simulation import Simulation
+
 Constants = Mapping[str, object]
 
 
@@ -32,6 +41,7 @@ class Model:
 
     def __init__(self, source: Source, constants: Constants | None = None) -> None:
         self._family = ModelFamily(source, constants)
+        self._path = os.path.abspath(source.name)
         if not self._family.open_constants:
             self._family.simulator()  # Mistakes in the model show now.
 
@@ -61,6 +71,78 @@ class Model:
         query = query_of(self._family, property, constants, _source(props))
         with session_for(options) as session:
             return session.check(query)
+
+    def simulate(
+        self,
+        *,
+        time: float | None = None,
+        steps: int | None = None,
+        paths: int | None = None,
+        bands: bool | None = None,
+        show: str | Sequence[str] | None = None,
+        points: int | None = None,
+        quantiles: Sequence[float] | None = None,
+        start: str | None = None,
+        constants: Constants | None = None,
+        **options: Unpack[SimulationOptions],
+    ) -> Simulation:
+        """Sample up to 10 paths event by event, or `bands` over more, as `smc simulate` does.
+
+        A fault of the model is not raised: it ends the simulation and becomes its `fault`.
+        """
+        from smc.api.exploring import run_simulation
+        from smc.checking.simulation_request import SimulationRequest
+
+        request = SimulationRequest.of(time, steps, paths, bands, show, points, quantiles, start)
+        return run_simulation(self._family, request, constants, options)
+
+    def info(
+        self, *, constants: Constants | None = None, max_states: int | None = None
+    ) -> ModelInfo:
+        """What the model declares and, unless a constant is missing, what it can reach."""
+        from smc.api.exploring import describe
+
+        return describe(self._family, constants, max_states)
+
+    def graph(self, *, constants: Constants | None = None) -> MultiDiGraph[int]:
+        """The reachable states of a small chain and their transitions, for networkx."""
+        from smc.statespace.digraph import state_digraph
+
+        return state_digraph(self._family.simulator(constants))
+
+    def check_file(
+        self,
+        props: Path,
+        *,
+        prop: str | Iterable[str] | None = None,
+        constants: Constants | None = None,
+        **options: Unpack[CheckOptions],
+    ) -> Results:
+        """Check the properties of a file: all, or those that `prop` names."""
+        return self.sweep(props=props, prop=prop, constants=constants, **options)
+
+    def sweep(
+        self,
+        properties: str | Iterable[str] = (),
+        constants: Constants | None = None,
+        *,
+        props: Path | None = None,
+        prop: str | Iterable[str] | None = None,
+        csv: Path | None = None,
+        resume: bool = False,
+        **options: Unpack[CheckOptions],
+    ) -> Results:
+        """Check `properties`, and those of the file `props`, at every combination of constants.
+
+        A constant takes one value, an iterable of values, or a range "a:b" or "a:step:b". Each
+        result is added to the file `csv` when it is found; `resume` continues that file.
+        """
+        texts = [properties] if isinstance(properties, str) else list(properties)
+        plan = Plan(self._family, texts, constants, _source(props), prop)
+        (file,) = output_files(csv, inputs=[self._path, props])
+        sweep = Sweep(plan, options_in(options), file, resume)
+        with session_for(options, sweep.options) as session:
+            return Results(sweep.results(session))
 
     def __repr__(self) -> str:
         return f"<smc.Model {self._family.syntax.source.name!r}, constants={self.constants}>"

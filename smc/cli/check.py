@@ -2,44 +2,111 @@
 
 from __future__ import annotations
 
-from typing import Any
+import os
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from smc.checking.options import Options
 from smc.cli.options import check_options, const_option, json_option
 from smc.cli.status import status_of
-from smc.cli.terminal import echo, echo_json
+from smc.errors import OptionError, SmcError
+
+if TYPE_CHECKING:
+    from smc.api.sweep import Sweep
+    from smc.cli.check_output import CheckOutput
+
+_EPILOG = """\b
+Examples:
+  smc check models/queue.ctmc 'P<0.1 [ F<=2 "full" ]'
+  smc check models/queue.ctmc 'P=? [ F<=10 "full" ]' --epsilon 0.001 --json
+  smc check models/queue.ctmc --props models/queue.props --prop fills --junit report.xml
+  smc check models/queue.ctmc 'P=? [ F<=T "full" ]' --const T=0:5:30 --csv t.csv --plot t.png
+
+\b
+Exit status:
+  0    all true or estimated        3    none false, but some undecided
+  1    some property is false       130  interrupted
+  2    bad input"""
 
 
-@click.command()
+@click.command(epilog=_EPILOG)
 @click.argument("model")
 @click.argument("properties", nargs=-1, metavar="[PROPERTY]...")
-@click.option("--props", metavar="FILE", help="Check the properties in this file.")
-@const_option()
+@click.option("--props", metavar="FILE", help="Check the properties in this file too.")
+@click.option(
+    "--prop",
+    multiple=True,
+    metavar="NAME",
+    help="Of that file, only those with these names or positions.",
+)
+@const_option("Values of constants, as in N=3,T=1.5. A range a:b or a:step:b makes a sweep.")
 @check_options()
 @json_option()
+@click.option("--csv", metavar="FILE", help="Write a row for each result, as it is found.")
+@click.option("--resume", is_flag=True, help="Keep the results in the --csv file; find the rest.")
+@click.option("--junit", metavar="FILE", help="Write JUnit XML, with a test case for each result.")
+@click.option("--plot", metavar="FILE", help="Draw the results in a .png, .svg or .pdf file.")
 def check(
     model: str,
     properties: tuple[str, ...],
     props: str | None,
+    prop: tuple[str, ...],
     constants: dict[str, str],
     as_json: bool,
+    csv: str | None,
+    resume: bool,
+    junit: str | None,
+    plot: str | None,
     **options: Any,
 ) -> int:
     """Decide or estimate properties of MODEL, a file or - for standard input."""
-    from smc.api.plan import Plan
-    from smc.cli.inputs import read_input, read_model
-    from smc.cli.session import terminal_session
-    from smc.report.document import check_document
-
     chosen = Options.of(options)
-    plan = Plan(read_model(model), properties, constants, read_input(props) if props else None)
-    plan.validate(chosen)
-    with terminal_session(chosen) as session:
-        results = [session.check(plan.query(point)) for point in plan]
-    if as_json:
-        echo_json(check_document(session.seed, results))
-    else:
-        echo("\n\n".join(map(str, results)))
-    return status_of(results)
+    texts, props = _sorted_arguments(properties, props)
+    if model == props == "-":
+        raise OptionError("the model and --props cannot both come from standard input")
+
+    from smc.api.plan import Plan
+    from smc.api.sweep import Sweep
+    from smc.cli.check_output import CheckOutput
+    from smc.cli.inputs import read_input, read_model
+
+    picked = [name.strip() for names in prop for name in names.split(",")] or None
+    family = read_model(model)
+    plan = Plan(family, texts, constants, None if props is None else read_input(props), picked)
+    output = CheckOutput(plan, as_json, csv, junit, plot, inputs=[model, props])
+    _run(Sweep(plan, chosen, output.csv, resume), output)
+    return status_of(output.results)
+
+
+def _sorted_arguments(given: tuple[str, ...], props: str | None) -> tuple[list[str], str | None]:
+    """As in PRISM, a property file may stand where a property does."""
+    texts = []
+    for text in given:
+        named_like_one = text.endswith((".props", ".csl", ".pctl"))
+        if not named_like_one and not ("." in text and os.path.isfile(text)):
+            texts.append(text)
+        elif props is None:
+            props = text
+        else:
+            raise OptionError(f"there can be only one property file, not '{props}' and '{text}'")
+    return texts, props
+
+
+def _run(sweep: Sweep, output: CheckOutput) -> None:
+    from smc.cli.progress import ProgressLine
+    from smc.cli.session import terminal_session
+
+    line, size = ProgressLine(), sweep.plan.size
+    try:
+        with terminal_session(sweep.options, line) as session:
+            line.prefix = f"1/{size} " if size > 1 else ""
+            for following, result in enumerate(sweep.results(session), 2):
+                if output.prints_text or (output.csv and output.csv.is_stream):
+                    line.clear()
+                output.add(result)
+                line.prefix = f"{following}/{size} "
+    except Exception as error:
+        output.finish(error if isinstance(error, SmcError) else SmcError(repr(error)))
+        raise
+    output.finish(None)

@@ -16,6 +16,8 @@ from smc.version import __version__
 # The command NAME is the function NAME in smc/cli/NAME.py, which is imported only to run it.
 COMMANDS = {
     "check": "Decide or estimate properties of a model.",
+    "simulate": "Sample paths: event by event, or as bands over many.",
+    "info": "Describe a model and its reachable states.",
 }
 
 
@@ -71,7 +73,7 @@ def _report(error: Exception) -> int:
         command = error.ctx.command_path if error.ctx else "smc"
         echo_error(f"{error.format_message()}\nsee `{command} --help`")
     elif isinstance(error, SmcError):
-        echo_error(str(error))
+        echo_error("\n".join([str(error), *getattr(error, "__notes__", ())]))
     elif isinstance(error, MemoryError):
         echo_error("there is not enough memory")
     else:

@@ -39,13 +39,15 @@ HELP = {
     "max_steps": ("N", "Cut a path off after N steps; it then counts as unknown."),
     "max_samples": ("N", "Give up, undecided, after N paths."),
     "timeout": ("SECONDS", "Give up on a property, undecided, after this time."),
+    "trace": ("", "Replay one sampled path that explains the result."),
+    "trace_outcome": ("KIND", "As --trace, but a path that is satisfying, or violating."),
     "seed": ("N", "The same seed gives the same result.  [default: random]"),
     "jobs": ("N", "Threads.  [default: all cores]"),
     "scheduler": ("ADDRESS", "Sample on the workers of this Dask scheduler."),
 }
 
 
-class _Number(click.ParamType):
+class _Number(click.ParamType):  # type: ignore[type-arg]  # Not generic in click 8.2.
     """An int or a float; a whole number may be written as 1e6 or 1_000_000."""
 
     name = "number"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from smc.results.display import (
@@ -20,18 +21,23 @@ if TYPE_CHECKING:
 
 
 def title(result: Result) -> str:
-    named = result.property if result.name is None else f'"{result.name}": {result.property}'
-    return printable(
-        f"{named}  with {assignments(result.constants)}" if result.constants else named
-    )
+    return title_of(result.name, result.property, result.constants)
+
+
+def title_of(name: str | None, text: str, constants: Mapping[str, bool | float]) -> str:
+    named = text if name is None else f'"{name}": {text}'
+    return printable(f"{named} with {assignments(constants)}" if constants else named)
+
+
+def outcome(result: Result) -> str:
+    """One of "true", "false", "estimated" and "undecided"."""
+    return result.status if result.verdict is None else value_text(result.verdict)
 
 
 def answer(result: Result) -> str:
     """The verdict or the estimate, in one word or number."""
-    if result.verdict is not None:
-        return value_text(result.verdict)
-    if result.status == "undecided":
-        return "undecided"
+    if result.status != "estimated":
+        return outcome(result)
     if result.estimate is None:
         return "a range"  # Over several initial states.
     return estimate_text(result.estimate, result.interval)
@@ -49,13 +55,6 @@ def evidence(result: Result) -> str:
     return ", ".join(parts)
 
 
-def remarks(result: Result) -> list[tuple[str, str]]:
-    """Each with its heading."""
-    found = [("reason", result.reason), ("promise", result.promise)]
-    found += [("warning", warning) for warning in result.warnings]
-    return [(heading, printable(text)) for heading, text in found if text]
-
-
 def effort(result: Result) -> str:
     return (
         f"{result.method} ({result.guarantee}), {counted(result.samples, 'sample')}, "
@@ -67,4 +66,16 @@ def facts(result: Result) -> list[tuple[str, str]]:
     """All but the title and the details, each with its heading."""
     support = evidence(result)
     headline = f"{answer(result)}  ({support})" if support else answer(result)
-    return [("result", headline), *remarks(result), ("method", effort(result))]
+    found = [("result", headline), ("reason", result.reason), ("promise", result.promise)]
+    found += [*(("warning", warning) for warning in result.warnings), ("method", effort(result))]
+    return [(heading, printable(text)) for heading, text in found if text]
+
+
+def tally(results: Sequence[Result]) -> str:
+    kinds = list(map(outcome, results))
+    order = ("true", "false", "estimated", "undecided")
+    counts = ", ".join(f"{kinds.count(kind):,} {kind}" for kind in order if kind in kinds)
+    text = f"{counted(len(results), 'result')}{counts and ': '}{counts}."
+    if len(results) > 1 and any(each.guarantee != "exact" for each in results):
+        text += " Each has its own error bounds; they do not hold for all together."
+    return text

@@ -1,0 +1,126 @@
+"""Several results."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any, overload
+
+from smc.errors import OptionError
+from smc.report.curves import draw_results
+from smc.report.document import check_document
+from smc.report.files import OutputFile
+from smc.report.plotting import save_figure
+from smc.report.rows import columns, row
+from smc.results import wording
+from smc.results.display import html_table, text_table, value_text
+from smc.results.result import RequirementError, Result
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+
+_MAX_SHOWN = 100
+
+
+class Results(Sequence[Result]):
+    """An immutable sequence of results. It is truthy only if `require` would pass."""
+
+    def __init__(self, results: Iterable[Result]) -> None:
+        self._results = tuple(results)
+
+    @overload
+    def __getitem__(self, key: int | str) -> Result: ...
+    @overload
+    def __getitem__(self, key: slice) -> Results: ...
+    def __getitem__(self, key: int | str | slice) -> Result | Results:
+        """By position, or by the name of a property that has one result."""
+        if isinstance(key, slice):
+            return Results(self._results[key])
+        if not isinstance(key, str):
+            return self._results[key]
+        named = [result for result in self._results if result.name == key]
+        if len(named) != 1:
+            raise KeyError(f"{len(named)} results are named {key!r}")
+        return named[0]
+
+    def __len__(self) -> int:
+        return len(self._results)
+
+    def __eq__(self, other: object) -> bool:
+        return self._results == other._results if isinstance(other, Results) else NotImplemented
+
+    def __hash__(self) -> int:
+        return hash(self._results)
+
+    def __bool__(self) -> bool:
+        return self._problem() is None
+
+    def require(self) -> Results:
+        """Raise RequirementError unless some verdict is true and the rest are too, or estimates."""
+        __tracebackhide__ = True  # pytest then shows the caller's line.
+        if problem := self._problem():
+            raise RequirementError(problem)
+        return self
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `smc check --json` prints. Its seed is None if the results have several."""
+        seeds = {result.seed for result in self}
+        return check_document(seeds.pop() if len(seeds) == 1 else None, self)
+
+    def to_pandas(self) -> DataFrame:
+        """One row for each result, with a column for each constant."""
+        try:
+            import pandas
+        except ImportError:
+            raise OptionError(
+                "to_pandas needs pandas, which is not installed",
+                hint="install smc with its `pandas` extra, or: pip install pandas",
+            ) from None
+        names = self._constants()
+        frame = pandas.DataFrame([row(result, names) for result in self], columns=columns(names))
+        numbers = dict.fromkeys(("estimate", "low", "high", "confidence"), "float64")
+        return frame.astype(numbers | {"verdict": "boolean"})
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
+        """A panel for each property, with curves and their bands. It is saved to `path`, if any."""
+        figure = draw_results(self._results)
+        if path is not None:
+            save_figure(figure, OutputFile(path))
+        return figure
+
+    def __repr__(self) -> str:
+        return "\n".join([*text_table(*self._table()), wording.tally(self._results)])
+
+    def _repr_html_(self) -> str:
+        return f"{html_table(*self._table())}<p>{wording.tally(self._results)}</p>"
+
+    def _problem(self) -> str | None:
+        failed = [each for each in self if each.verdict is False or each.status == "undecided"]
+        if failed:
+            shown = "\n".join(map(str, failed[:_MAX_SHOWN]))
+            return f"{len(failed)} of {len(self)} results are false or undecided\n{shown}"
+        if any(each.interrupted for each in self):
+            return "the run was interrupted, so some properties may not have been checked"
+        if not any(each.verdict for each in self):
+            return "no result has a verdict; give a threshold, as in P>=0.9 [...]"
+        return None
+
+    def _constants(self) -> list[str]:
+        return list(dict.fromkeys(name for result in self for name in result.constants))
+
+    def _table(self) -> tuple[list[str], list[list[str]]]:
+        names = self._constants()
+        header = ["property", *names, "result", "interval", "samples", "remarks"]
+        rows = [
+            [
+                each.name or each.property,
+                *(value_text(each.constants[n]) if n in each.constants else "" for n in names),
+                wording.answer(each),
+                wording.evidence(each),
+                f"{each.samples:,}",
+                "; ".join(filter(None, (each.reason, *each.warnings))),
+            ]
+            for each in self._results[:_MAX_SHOWN]
+        ]
+        return header, rows + [["..."] * len(header)] * (len(self) > _MAX_SHOWN)

@@ -1,0 +1,128 @@
+"""Running a plan: result by result, into a CSV file, and on from where that file ends."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import replace
+
+from smc.api.plan import Plan, Point
+from smc.checking.options import Options, flag
+from smc.checking.run import Session
+from smc.errors import OptionError, SmcError
+from smc.model.operations import Value
+from smc.report.files import OutputFile
+from smc.report.result_file import Record, ResultFile
+from smc.results.display import assignments
+from smc.results.result import Result
+from smc.results.wording import title_of
+
+
+class Sweep:
+    """Making one finds all that can be found wrong without sampling, and writes nothing.
+
+    Run it in a session with its `options`: a resumed sweep takes its seed from the file.
+    """
+
+    def __init__(
+        self, plan: Plan, options: Options, csv: OutputFile | None = None, resume: bool = False
+    ) -> None:
+        if resume and not csv:
+            raise OptionError("--resume continues the file that --csv names, so it needs --csv")
+        plan.validate(options)
+        self.plan = plan
+        self.options = options
+        self._file = csv and ResultFile(csv, plan.constants)
+        self._done: dict[Hashable, Record] = {}
+        if resume and self._file:
+            self._resume(self._file)
+
+    def results(self, session: Session) -> Iterator[Result]:
+        """In the plan's order. They end with the first that is interrupted.
+
+        The old file stays as it is until there is a new result to write.
+        """
+        records: list[Record] = []
+        started = False
+        for point in self.plan:
+            record = self._done.get(_key_of(point))
+            if record is None:
+                record = Record(self._check(session, point), self.plan.hash)
+                if self._file:
+                    if not started:
+                        self._file.replace(self._kept())
+                        started = True
+                    self._file.append(record)
+            records.append(record)
+            yield record.result
+            if record.result.interrupted:
+                return
+        if self._file and self._done and started:
+            self._file.replace(records)  # The new rows may belong between the old ones.
+
+    def _kept(self) -> list[Record]:
+        return [self._done[key] for key in map(_key_of, self.plan) if key in self._done]
+
+    def _check(self, session: Session, point: Point) -> Result:
+        entry = point.goal.entry
+        if session.cancel and session.cancel.is_set():
+            return Result(
+                property=entry.text,
+                name=entry.name,
+                constants=point.constants,
+                status="undecided",
+                method="none",
+                guarantee="finite-sample",
+                reason="the run was interrupted before this check began",
+                interrupted=True,
+                seed=session.seed,
+                model_hash=self.plan.family.hash,
+                options=session.options.to_repeat(),
+            )
+        try:
+            return session.check(self.plan.query(point))
+        except SmcError as error:
+            if self.plan.size > 1:
+                error.add_note(f"in {title_of(entry.name, entry.text, point.constants)}")
+            raise
+
+    def _resume(self, file: ResultFile) -> None:
+        records = file.read()
+        if records and self.options.seed is None:
+            self.options = replace(self.options, seed=records[0].result.seed)
+        wanted = set(map(_key_of, self.plan))
+        for record in records:
+            result = record.result
+            key = _key(result.name, result.property, result.constants)
+            if result.model_hash != self.plan.family.hash:
+                raise file.refusal("it was written for another model, or the model has changed")
+            if record.properties_hash != self.plan.hash:
+                raise file.refusal("it was written for other properties, or they have changed")
+            if changes := _changes(result, self.options):
+                raise file.refusal(f"it was written with other options: {', '.join(changes)}")
+            if key not in wanted:
+                values = assignments(result.constants)
+                raise file.refusal(f"it has a row for {values}, which --const does not give")
+            if not result.interrupted:
+                self._done[key] = record
+
+
+def _key(name: str | None, text: str, constants: Mapping[str, Value]) -> Hashable:
+    return name, text, frozenset(constants.items())
+
+
+def _key_of(point: Point) -> Hashable:
+    return _key(point.goal.entry.name, point.goal.entry.text, point.constants)
+
+
+def _changes(result: Result, options: Options) -> list[str]:
+    """An option that an earlier release did not have counts as its default."""
+    before, now = Options().to_repeat() | dict(result.options), options.to_repeat()
+    return [
+        f"{flag(name)} was {_shown(value)} and is now {_shown(now.get(name))}"
+        for name, value in before.items()
+        if value != now.get(name)
+    ]
+
+
+def _shown(value: object) -> str:
+    return "not given" if value is None else str(value)

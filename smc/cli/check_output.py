@@ -1,0 +1,120 @@
+"""What `smc check` prints and writes."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+
+from smc.api.plan import Plan
+from smc.cli.terminal import discard_output, echo, echo_json, echo_marked, text_width
+from smc.errors import OptionError, SmcError
+from smc.report.document import check_document
+from smc.report.files import output_files
+from smc.report.plotting import require_plotting, save_figure
+from smc.report.sweep_table import SweepTable
+from smc.report.text import result_lines
+from smc.results import wording
+from smc.results.result import Result
+
+_COLOURS = {"true": "green", "false": "red", "undecided": "yellow"}
+
+
+class CheckOutput:
+    """Text is printed result by result, and the rest at the end, however the run ends."""
+
+    def __init__(
+        self,
+        plan: Plan,
+        as_json: bool,
+        csv: str | None,
+        junit: str | None,
+        plot: str | None,
+        inputs: Sequence[str | None],
+    ) -> None:
+        self.csv, self._junit, self._plot = output_files(csv, junit, plot, inputs=inputs)
+        self._files = [file for file in (self.csv, self._junit, self._plot) if file]
+        taken = any(file.is_stdout for file in self._files)
+        if as_json and taken:
+            raise OptionError("--json prints to standard output, so no other output can go there")
+        if self._plot:
+            from smc.report.curves import require_panels
+
+            require_plotting(self._plot)
+            require_panels(len(plan.goals))
+        self._plan = plan
+        self._as_json = as_json
+        self.prints_text = not as_json and not taken
+        self._table = _table_for(plan) if plan.swept else None
+        self.results: list[Result] = []
+
+    def add(self, result: Result) -> None:
+        self.results.append(result)
+        if self.prints_text:
+            with self._surviving_the_reader():
+                self._print(result)
+
+    def finish(self, error: SmcError | None) -> None:
+        """Without any result, older files stay. One output's failure does not stop the others."""
+        if not self.results:
+            return
+        with ExitStack() as pending:
+            pending.callback(self._write_plot)
+            pending.callback(self._write_junit, error)
+            with self._surviving_the_reader():
+                if self._as_json:
+                    echo_json(check_document(self.results[0].seed, self.results, error))
+                elif self.prints_text:
+                    self._print_closing()
+
+    def _print(self, result: Result) -> None:
+        first = len(self.results) == 1
+        if self._table:
+            if first:
+                echo("\n".join(self._table.opening()))
+            verdict_line, rest = self._table.row(result), []
+        else:
+            title, verdict_line, *rest = result_lines(result, text_width())
+            echo(title if first else f"\n{title}")
+        colour = _COLOURS.get(wording.outcome(result))
+        echo_marked(verdict_line, wording.answer(result), fg=colour, bold=True)
+        if rest:
+            echo("\n".join(rest))
+
+    def _print_closing(self) -> None:
+        width = text_width()
+        if self._table:
+            echo("\n".join(self._table.closing(self.results, width)))
+        if self._plan.size > 1:
+            missing = self._plan.size - len(self.results)
+            text = wording.tally(self.results)
+            text += f" Not checked: {missing:,} more." if missing else ""
+            echo("\n" + (textwrap.fill(text, width) if width else text))
+
+    def _write_junit(self, error: SmcError | None) -> None:
+        if self._junit:
+            from smc.report.junit import junit_report
+
+            model = self._plan.family.syntax.source.name
+            self._junit.write(junit_report(model, self.results, error))
+
+    def _write_plot(self) -> None:
+        if self._plot:
+            from smc.report.curves import draw_results
+
+            save_figure(draw_results(self.results), self._plot)
+
+    @contextmanager
+    def _surviving_the_reader(self) -> Iterator[None]:
+        """A closed pipe ends the run, unless there are files to finish."""
+        try:
+            yield
+        except BrokenPipeError:
+            if not self._files:
+                raise
+            discard_output()
+
+
+def _table_for(plan: Plan) -> SweepTable:
+    properties = [(goal.entry.name, goal.entry.text) for goal in plan.goals]
+    return SweepTable(properties, {name: plan.axes[name] for name in plan.constants})
