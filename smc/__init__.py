@@ -20,7 +20,7 @@ _HOMES = {
     "Result": "smc.results.result",
     "Results": "smc.api.results",
     "SchedulerError": "smc.errors",
-    "Simulation": "smc.results.simulation",
+    "Simulation": "smc.api.exploring",
     "SimulationError": "smc.errors",
     "SmcError": "smc.errors",
     "load": "smc.api.model",
@@ -29,6 +29,7 @@ _HOMES = {
 
 TYPE_CHECKING = False  # Type checkers take this as true; importing `typing` takes time.
 if TYPE_CHECKING:
+    from smc.api.exploring import Simulation as Simulation
     from smc.api.keywords import CheckOptions as CheckOptions
     from smc.api.model import Model as Model
     from smc.api.model import load as load
@@ -45,7 +46,6 @@ if TYPE_CHECKING:
     from smc.results.progress import Progress as Progress
     from smc.results.result import RequirementError as RequirementError
     from smc.results.result import Result as Result
-    from smc.results.simulation import Simulation as Simulation
     from smc.version import __version__ as __version__
 else:
     __all__ = [*_HOMES, "__version__"]

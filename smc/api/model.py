@@ -19,9 +19,8 @@ from smc.results.result import Result
 if TYPE_CHECKING:
     from networkx import MultiDiGraph
 
-    from smc.api.exploring import SimulationOptions
+    from smc.api.exploring import Simulation, SimulationOptions
     from smc.results.model_info import ModelInfo
-    from smc.results.simulation import Simulation
 
 Constants = Mapping[str, object]
 

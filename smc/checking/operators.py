@@ -7,6 +7,7 @@ from smc.checking.checker import Checker
 from smc.checking.context import Context
 from smc.checking.finding import Finding
 from smc.checking.nesting import Nesting
+from smc.checking.operator_log import CheckedOperator, LoggingContext
 from smc.checking.probability import ProbabilityChecker
 from smc.errors import OptionError
 from smc.model.formulas import Operator, PathFormula, PathReward
@@ -38,4 +39,7 @@ def check_operator(
 ) -> Finding:
     nesting = Nesting(context, operator, stream, budget, checker_for)
     checker = checker_for(context, operator, nesting)
-    return nesting.account(checker.check(state, stream, nesting.outer_budget), checker)
+    finding = nesting.account(checker.check(state, stream, nesting.outer_budget), checker)
+    if isinstance(context, LoggingContext):
+        context.log.append(CheckedOperator(operator, state, stream, budget, finding))
+    return finding

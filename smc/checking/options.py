@@ -15,6 +15,7 @@ INTERVAL_METHODS = ("clopper-pearson", "okamoto", "student-t", "normal")
 METHODS = (*TEST_METHODS, *INTERVAL_METHODS, "splitting", "exact")
 STEADY_METHODS = ("aac", "lre", "batch-means", "regenerative")
 NESTED_MODES = ("shared", "fresh")
+TRACE_OUTCOMES = ("satisfying", "violating")
 MAX_JOBS = 1024
 
 
@@ -36,6 +37,8 @@ class Options:
     max_steps: int = 10_000_000
     max_samples: int | None = None
     timeout: float | None = None
+    trace: bool = False
+    trace_outcome: str | None = None
     seed: int | None = None
     jobs: int | None = None
     scheduler: str | None = None
@@ -106,6 +109,12 @@ def _one_of(choices: tuple[str, ...]) -> _Rule:
     return convert
 
 
+def _truth(name: str, value: Any) -> bool:
+    if not isinstance(value, bool):
+        raise OptionError(f"{name} must be True or False, not {value!r}")
+    return value
+
+
 def _text(name: str, value: Any) -> str:
     if not isinstance(value, str):
         raise OptionError(f"{name} must be text, not {value!r}")
@@ -127,6 +136,8 @@ _RULES: dict[str, _Rule] = {
     "max_steps": _whole(1),
     "max_samples": _whole(1),
     "timeout": _between(0),
+    "trace": _truth,
+    "trace_outcome": _one_of(TRACE_OUTCOMES),
     "seed": _whole(0, 2**64 - 1),
     "jobs": _whole(1, MAX_JOBS),
     "scheduler": _text,

@@ -11,6 +11,7 @@ from smc.checking.budget import Budget
 from smc.checking.connectives import decide_formula
 from smc.checking.context import Context
 from smc.checking.finding import Finding, combined
+from smc.checking.operator_log import LoggingContext
 from smc.checking.operators import check_operator
 from smc.checking.options import Options
 from smc.checking.promises import interval_promise, verdict_promise
@@ -49,6 +50,12 @@ def check_property(
     context: Context, checked: Property, stream: Stream, exact: ExactChecker | None = None
 ) -> Finding:
     """With several initial states a truth value must hold in all, and an interval covers all."""
+    traced = context.options.trace or context.options.trace_outcome
+    if traced and not isinstance(context, LoggingContext):
+        from smc.checking.traces import with_trace
+
+        logging = LoggingContext(**vars(context))
+        return with_trace(logging, checked, check_property(logging, checked, stream, exact))
     if exact is None and context.options.method == "exact":
         from smc.checking.exact import ExactChecker
 

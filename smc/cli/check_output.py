@@ -16,6 +16,7 @@ from smc.report.sweep_table import SweepTable
 from smc.report.text import result_lines
 from smc.results import wording
 from smc.results.result import Result
+from smc.results.trace_text import trace_lines
 
 _COLOURS = {"true": "green", "false": "red", "undecided": "yellow"}
 
@@ -85,6 +86,9 @@ class CheckOutput:
         width = text_width()
         if self._table:
             echo("\n".join(self._table.closing(self.results, width)))
+            for result in self.results:
+                if lines := trace_lines(result.details)[1:]:
+                    echo("\n".join(["", wording.title(result), *lines]))
         if self._plan.size > 1:
             missing = self._plan.size - len(self.results)
             text = wording.tally(self.results)

@@ -18,6 +18,7 @@ from smc.results.display import (
     value_text,
 )
 from smc.results.result import Result
+from smc.results.trace_text import trace_lines
 
 _INDENT = " " * 11
 _MAX_PARTS = 20
@@ -29,7 +30,7 @@ def result_lines(result: Result, width: int | None = None) -> list[str]:
     lines = [wording.title(result)]
     for heading, text in wording.facts(result):
         lines += headed(heading, text, width)
-    return lines + list(_details(result.to_dict()["details"]))
+    return lines + list(_details(result.to_dict()["details"])) + trace_lines(result.details)
 
 
 def headed(heading: str, text: str, width: int | None) -> list[str]:
