@@ -27,6 +27,8 @@ class CheckOptions(TypedDict, total=False):
     samples: int | None
     method: str | None
     steady_method: str | None
+    min_cycles: int | None
+    regeneration_state: str | None
     nested_mode: str | None
     nested_error: float | None
     max_steps: int | None

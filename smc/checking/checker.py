@@ -66,4 +66,6 @@ class Checker(ABC):
 
     def describe_test(self) -> dict[str, Any]:
         """For the budget table of a nested formula."""
+        if not self.operator.threshold:
+            return {}
         return {"delta": indifference(self.operator, self.context.options.delta)}

@@ -31,7 +31,9 @@ def checker_for(context: Context, operator: Operator, nesting: Nesting) -> Check
         from smc.checking.reward import RewardChecker
 
         return RewardChecker(context, operator, nesting)
-    raise OptionError("long-run operators cannot be checked yet", operator.span)
+    from smc.checking.longrun import LongRunChecker
+
+    return LongRunChecker(context, operator, nesting)
 
 
 def check_operator(

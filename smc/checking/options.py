@@ -13,7 +13,7 @@ from smc.errors import OptionError, did_you_mean
 TEST_METHODS = ("sprt", "ssp", "confidence-sequence")
 INTERVAL_METHODS = ("clopper-pearson", "okamoto", "student-t", "normal")
 METHODS = (*TEST_METHODS, *INTERVAL_METHODS, "splitting", "exact")
-STEADY_METHODS = ("aac", "lre", "batch-means", "regenerative")
+STEADY_METHODS = ("aac", "aac-plain", "lre", "batch-means", "regenerative")
 NESTED_MODES = ("shared", "fresh")
 TRACE_OUTCOMES = ("satisfying", "violating")
 MAX_JOBS = 1024
@@ -32,6 +32,8 @@ class Options:
     samples: int | None = None
     method: str | None = None
     steady_method: str | None = None
+    min_cycles: int = 200
+    regeneration_state: str | None = None
     nested_mode: str = "shared"
     nested_error: float | None = None
     max_steps: int = 10_000_000
@@ -131,6 +133,8 @@ _RULES: dict[str, _Rule] = {
     "samples": _whole(1),
     "method": _one_of(METHODS),
     "steady_method": _one_of(STEADY_METHODS),
+    "min_cycles": _whole(2),
+    "regeneration_state": _text,
     "nested_mode": _one_of(NESTED_MODES),
     "nested_error": _between(0, 0.5),
     "max_steps": _whole(1),

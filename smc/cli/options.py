@@ -33,7 +33,16 @@ HELP = {
         "NAME",
         f"One of {', '.join(METHODS)}.  [default: sprt for a threshold, clopper-pearson for P=?]",
     ),
-    "steady_method": ("NAME", f"For long-run operators: one of {', '.join(STEADY_METHODS)}."),
+    "steady_method": (
+        "NAME",
+        f"For long-run operators: one of {', '.join(STEADY_METHODS)}.  [default: aac for S, "
+        "batch-means for R [ S ]]",
+    ),
+    "min_cycles": ("N", "A long run never stops before this many cycles."),
+    "regeneration_state": (
+        "STATE",
+        "For the regenerative method, as in 'n=0 & !busy'.  [default: chosen by a pilot run]",
+    ),
     "nested_mode": ("NAME", f"Verdicts of inner operators: {' or '.join(NESTED_MODES)}."),
     "nested_error": ("P", "Error bound for inner operators."),
     "max_steps": ("N", "Cut a path off after N steps; it then counts as unknown."),

@@ -75,7 +75,7 @@ class BatchMeans:
             variance = float(large.var(ddof=1)) * merged * batches.width / batches.time
         correlation, doubled = _correlation(small), _correlation(batches.means(2))
         # A rise within the noise of the estimate says nothing.
-        noise = 2 / math.sqrt(max(1, len(small) // 2))
+        noise = 3 / math.sqrt(max(1, len(small) // 2))
         conditions = (
             Condition.at_least("batches", min(len(small), self._values), _SMALL_BATCHES),
             Condition.at_most("lag-1 correlation of batches", correlation, MAX_CORRELATION),

@@ -1,0 +1,69 @@
+"""Why a long run ends undecided, in words, with the option that would help."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+from smc.checking.longrun.methods import Reading
+from smc.checking.options import Options
+from smc.stats.series import Condition
+
+
+def cause_of_unrest(reading: Reading, conditions: Sequence[Condition], options: Options) -> str:
+    """For a run that never looked stationary."""
+    failed = next(each for each in conditions if not each.met)
+    summary, setting = reading.summary, reading.setting
+    limit = f"within --max-steps {options.max_steps:,}"
+    if "transient" in failed.name:
+        return (
+            f"{failed.value} replications are still in a transient phase: a step that cannot be "
+            f"undone is within their reach, but is too rare to happen {limit}; raise it, or ask "
+            "about a finite time with P or R"
+        )
+    if "regenerate" in failed.name:
+        return (
+            f"the regeneration state recurs too seldom {limit}; choose another with "
+            "--regeneration-state, or use --steady-method batch-means"
+        )
+    if not summary.cycles and "correlation" not in failed.name:
+        return cause_of_shortage(reading, math.inf, options)
+    if not setting.watched or failed is not conditions[0]:
+        return f"the run did not become stationary {limit} ({failed}); raise it"
+    name, count = setting.watched[reading.slowest], summary.replications
+    before, after = (
+        each[reading.slowest] / count
+        for each in (summary.variables_before, summary.variables_after)
+    )
+    if not setting.destinations and abs(after) > 1.3 * abs(before) > 1:
+        return (
+            f"{name} seems to grow without end: after the warm-up its average went from "
+            f"{before:.4g} to {after:.4g}, so the chain may have no steady state; if it does "
+            "settle later, raise --max-steps"
+        )
+    return (
+        f"the chain mixes too slowly: {name} did not forget its past {limit} ({failed}); raise it"
+    )
+
+
+def cause_of_shortage(reading: Reading, shortfall: float, options: Options) -> str:
+    """For a stationary run that would need `shortfall` times the data."""
+    summary, setting = reading.summary, reading.setting
+    rare = "for a rare event use --method splitting, or " if setting.measure.condition else ""
+    if summary.changeable and summary.cycles < setting.min_cycles:
+        seen = f"only {summary.cycles} of the {setting.min_cycles} cycles needed were seen"
+        if not summary.cycles:
+            seen = "no cycle was seen, and nothing proves that there is none,"
+        return f"{seen} in {summary.steps:,.0f} steps; {rare}raise --max-steps"
+    for condition in reading.size_conditions:
+        if not condition.met:
+            return f"a large-sample condition fails ({condition}); {rare}raise --max-steps"
+    cost = f"about {shortfall * summary.steps:.1g} steps" if shortfall < math.inf else "far more"
+    if reading.several and shortfall < math.inf:
+        cost = f"about {shortfall * summary.replications:.1g} replications"
+    if not min(reading.estimate, 1 - reading.estimate) < 1e-3:
+        rare = ""
+    return (
+        f"{summary.replications:,} replications of {summary.steps:,.0f} steps in all were not "
+        f"enough, as it would take {cost}; {rare}ask for less, or raise --max-samples"
+    )

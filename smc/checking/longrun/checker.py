@@ -1,0 +1,243 @@
+"""S and R [ S ], as estimates, as thresholds and as inner operators."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from smc.checking.budget import Budget
+from smc.checking.checker import UNDECIDED, Checker, Verdicts
+from smc.checking.conditions import Conditions
+from smc.checking.context import Context
+from smc.checking.control import Stopped
+from smc.checking.finding import Finding, weakest
+from smc.checking.longrun.classes import Destinations, Survey
+from smc.checking.longrun.goals import Estimation, Goal, Test
+from smc.checking.longrun.measure import Measure
+from smc.checking.longrun.methods import PROBABILITY_METHODS, REWARD_METHODS, Setting
+from smc.checking.longrun.recorder import recorder
+from smc.checking.longrun.replications import Replications
+from smc.checking.longrun.run_length import RunLength
+from smc.checking.longrun.starts import CutOff, Starts, given_state, regeneration_at
+from smc.checking.longrun.surroundings import Surroundings
+from smc.checking.nesting import Nesting
+from smc.checking.promises import indifference
+from smc.errors import OptionError
+from smc.model.cone import cone_of, cone_of_quantity
+from smc.model.formulas import LongRun, Operator, conditions_of, rewards_of
+from smc.model.markov import State
+from smc.simulation.paths import States
+from smc.simulation.streams import Stream
+from smc.stats.precision import Interval
+
+_MAX_WATCHED = 256
+# A verdict for a whole class is reused on every path, also where inner tests should be fresh.
+_SHARED_ERROR = 1e-9
+
+
+class LongRunChecker(Checker):
+    """Only the cone of influence is explored and simulated."""
+
+    def __init__(self, context: Context, operator: Operator, nesting: Nesting) -> None:
+        quantity, model, options = operator.quantity, context.model, context.options
+        assert isinstance(quantity, LongRun)
+        cone = cone_of_quantity(model, quantity)
+        context = replace(context, simulator=context.simulator.restricted(cone))
+        super().__init__(context, operator)
+        self._columns = cone.variables
+        self._measure = Measure(
+            context, quantity, Conditions(model, nesting, conditions_of(quantity))
+        )
+        self.methods = REWARD_METHODS if rewards_of(quantity) else PROBABILITY_METHODS
+        asked = options.steady_method or ("regenerative" if options.regeneration_state else None)
+        self.method = asked if asked and asked in self.methods else self.methods[0]
+        self._given = options.regeneration_state and given_state(
+            options.regeneration_state, model, self._columns
+        )
+        if 1 in (options.samples, options.max_samples):
+            raise OptionError("a long run needs at least 2 replications, not 1", operator.span)
+        self._survey = Survey(context, self._measure)
+        # In discrete time the cone is the whole model, but only these can carry a slow change.
+        rewards = rewards_of(quantity)
+        drivers = cone_of(
+            model,
+            [*conditions_of(quantity), *(rewards.values if rewards else ())],
+            dict(rewards.transitions) if rewards else (),
+        ).variables
+        self._surroundings = Surroundings(context, self._measure, drivers)
+        by_width = sorted(drivers, key=lambda i: model.variables[i].low - model.variables[i].high)
+        self._watched = by_width[:: -(-len(by_width) // _MAX_WATCHED) or 1]
+
+    def check(self, state: State, stream: Stream, budget: Budget) -> Finding:
+        (finding,) = self.check_by([self.method], state, stream, budget).values()
+        asked = self.context.options.steady_method
+        if asked in (None, self.method):
+            return finding
+        warning = f"{asked} is for S, which has sojourns, so this reward used {self.method}"
+        return replace(finding, warnings=(*finding.warnings, warning))
+
+    def check_by(
+        self, methods: Sequence[str], state: State, stream: Stream, budget: Budget
+    ) -> dict[str, Finding]:
+        """One run, as long as the first method needs, and each method's finding on it."""
+        context, measure = self.context, self._measure
+        try:
+            destinations = self._survey.destinations(state)
+            if certain := self._certain(measure.bounds, False) or (
+                destinations and self._certain(destinations.limits, True)
+            ):
+                return {certain.method: certain}
+            starts, regeneration = Starts(context, state, destinations, stream), None
+            if "regenerative" in methods:
+                chosen = self._given or starts.most_visited()
+                regeneration = regeneration_at(chosen, context.model, self._columns, measure)
+        except (CutOff, Stopped) as ending:
+            return {name: _undecided(name, str(ending)) for name in methods}
+        names = tuple(context.model.variables[index].name for index in self._watched)
+        discrete, min_cycles = context.model.discrete, context.options.min_cycles
+        setting = Setting(measure, destinations, regeneration, names, discrete, min_cycles)
+        monitor = recorder(measure, regeneration, self.operator.span)
+        run = Replications(starts, monitor, measure, self._surroundings, self._watched)
+        goal = self._goal(budget)
+        control = RunLength(
+            context, run, setting, self._surroundings, methods[0], goal, budget.samples
+        )
+        reason = control.pursue()
+        if not run.summary:
+            return {name: _undecided(name, reason) for name in methods}
+        try:
+            if not (destinations or run.summary.changeable):
+                (rate,) = self._surroundings.final_rates(np.array([state], np.int32)).tolist()
+                if certain := self._certain((rate, rate), True):
+                    return {certain.method: certain}
+            warnings = () if reason else self._doubts(run, destinations)
+        except Stopped as stopped:
+            reason, warnings = str(stopped), ()
+        return {name: self._finding(name, run, control, goal, reason, warnings) for name in methods}
+
+    def _goal(self, budget: Budget) -> Goal:
+        threshold = self.operator.threshold
+        if threshold and not budget.samples:
+            return Test(threshold, indifference(self.operator, self.context.options.delta), budget)
+        return Estimation(budget.precision(self.operator.quantity))
+
+    def _certain(self, limits: Interval, strictly: bool) -> Finding | None:
+        """The answer, if it is the same for every value within the limits."""
+        (low, high), threshold = limits, self.operator.threshold
+        finding = Finding(
+            method="graph",
+            guarantee="exact",
+            promise="It is the same in every closed class that can be reached, so this is certain.",
+        )
+        if low == high and math.isfinite(low):
+            verdict = threshold.holds(low) if threshold else None
+            return replace(finding, verdict=verdict, estimate=low, interval=limits, confidence=1.0)
+        if not (threshold and low < high):
+            return None
+        if strictly:
+            low, high = math.nextafter(low, high), math.nextafter(high, low)
+        verdict = threshold.settled_by(low, high)
+        promise = "The states that can recur settle it, whatever their weights, so this is certain."
+        return None if verdict is None else replace(finding, verdict=verdict, promise=promise)
+
+    def _doubts(self, run: Replications, destinations: Destinations | None) -> tuple[str, ...]:
+        if destinations or not (run.summary and run.summary.changeable):
+            return ()
+        if not (names := self._surroundings.unfinished(run.kept_states)):
+            return ()
+        return (
+            f"{', '.join(names[:5])} can only move one way and may not have come to rest; if so, "
+            "this describes a long transient phase, and not the long run",
+        )
+
+    def _finding(
+        self,
+        method: str,
+        run: Replications,
+        control: RunLength,
+        goal: Goal,
+        reason: str | None,
+        warnings: tuple[str, ...],
+    ) -> Finding:
+        """A run whose conditions fail gives neither an estimate nor an interval."""
+        reading = control.reading(method)
+        conditions = (*reading.size_conditions, *control.length_conditions(reading))
+        failed = next((each for each in conditions if not each.met), None)
+        destinations, count = reading.setting.destinations, reading.summary.replications
+        details = {
+            **reading.details(),
+            "length": run.length,
+            "warm_up": run.warm_up,
+            "closed_classes": len(destinations.labels) if destinations else None,
+            "conditions": [asdict(each) for each in conditions],
+        }
+        finding = replace(
+            _undecided(method, reason), samples=count, steps=run.steps, details=details
+        )
+        if failed:
+            return replace(finding, reason=reason or f"a large-sample condition fails ({failed})")
+        if not reason and isinstance(goal, Test) and not goal.is_met(reading):
+            reason = "its interval reaches more than δ past the threshold on both sides"
+        finding = replace(
+            finding,
+            reason=reason,
+            estimate=reading.estimate,
+            warnings=(*reading.warnings(), *warnings),
+        )
+        finding = goal.conclude(finding, reading)
+        if finding.promise and not destinations:
+            weight = -math.expm1(math.log(goal.error / 2) / count)
+            proviso = (
+                " The chain is too big to explore: this assumes no change slower than the run, "
+                f"and no unseen closed class, whose chance would be below {weight:.2g}."
+            )
+            finding = replace(finding, promise=finding.promise + proviso)
+        threshold = self.operator.threshold
+        return finding.against(threshold) if threshold and isinstance(goal, Estimation) else finding
+
+    def decide(
+        self, states: States, keys: NDArray[np.uint64], errors: NDArray[np.float64]
+    ) -> Verdicts:
+        """States that can end in only one closed class share its verdict."""
+        verdicts = Verdicts(np.full(len(states), UNDECIDED), "exact")
+        self._survey.around(states)
+        for index, error in enumerate(errors.tolist()):
+            self.context.control.poll()
+            state = tuple(states[index].tolist())
+            destinations, shared, label = self._survey.destinations(state), {}, 0
+            if destinations and len(destinations.labels) == 1:
+                shared, label = destinations.classes.verdicts, int(destinations.labels[0])
+                error = min(error, _SHARED_ERROR)
+            if label not in shared:
+                finding = self.check(state, Stream(int(keys[index])), Budget(error, error, error))
+                self.context.control.poll()
+                shared[label] = UNDECIDED if finding.verdict is None else finding.verdict
+                verdicts.guarantee = weakest([verdicts.guarantee, finding.guarantee])
+                verdicts.indifferent += finding.indifferent
+                verdicts.samples += finding.samples
+                verdicts.steps += finding.steps
+                verdicts.reason = verdicts.reason or finding.reason
+            verdicts.values[index] = shared[label]
+        return verdicts
+
+
+def _undecided(method: str, reason: str | None) -> Finding:
+    return Finding(method=method, guarantee="asymptotic", reason=reason)
+
+
+def compare_methods(
+    context: Context, operator: Operator, state: State, stream: Stream, budget: Budget
+) -> dict[str, Finding]:
+    """What every method makes of one run, which is as long as the first, the default, needs."""
+    from smc.checking.operators import checker_for
+
+    nesting = Nesting(context, operator, stream, budget, checker_for)
+    checker = checker_for(context, operator, nesting)
+    assert isinstance(checker, LongRunChecker)
+    methods = list(dict.fromkeys([checker.method, *checker.methods]))
+    findings = checker.check_by(methods, state, stream, nesting.outer_budget)
+    return {name: nesting.account(finding, checker) for name, finding in findings.items()}

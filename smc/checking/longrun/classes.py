@@ -1,0 +1,114 @@
+"""The closed classes of a chain that is small enough to explore."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from smc.checking.context import Context
+from smc.checking.longrun.measure import Measure
+from smc.model.markov import State
+from smc.simulation.paths import States
+from smc.simulation.state_table import MISSING
+from smc.statespace.graph import StateGraph, explore
+from smc.stats.precision import Interval
+
+MAX_EXPLORED = 250_000
+_EXPLORED_AFTER_FAILURE = 2_000
+# Operators inside S need a test in each state, so they are asked about a few states at a time.
+_FIRST_JUDGED = 64
+_MAX_JUDGED = 20_000
+
+Labels = NDArray[np.int32]
+
+
+class Classes:
+    """With the least and the greatest rate in each class, infinite where that is not known."""
+
+    def __init__(self, graph: StateGraph, measure: Measure) -> None:
+        self._graph = graph
+        self._labels = labels = graph.closed_classes()
+        self._members = np.argsort(labels, kind="stable")[np.count_nonzero(labels < 0) :]
+        self._sizes = np.bincount(labels[self._members])
+        self._firsts = np.cumsum(self._sizes) - self._sizes
+        self.lows, self.highs = self._extremes(measure)
+        self.verdicts: dict[int, float] = {}
+        """Of an inner operator, for all states that can end in one class only."""
+
+    def _extremes(self, measure: Measure) -> NDArray[np.float64]:
+        lows, highs = extremes = np.full((2, len(self._sizes)), [[math.inf], [-math.inf]])
+        size, most = (
+            (_FIRST_JUDGED, _MAX_JUDGED) if measure.conditions.inner else (MAX_EXPLORED,) * 2
+        )
+        unasked = self._members
+        while len(useful := np.flatnonzero((lows >= highs)[self._labels[unasked]])) and most > 0:
+            asked, unasked = unasked[useful[:size]], np.delete(unasked, useful[:size])
+            rates = measure.rates(self._graph.states[asked])
+            np.minimum.at(lows, self._labels[asked], np.where(np.isnan(rates), -math.inf, rates))
+            np.maximum.at(highs, self._labels[asked], np.where(np.isnan(rates), math.inf, rates))
+            size, most = 2 * size, most - len(asked)
+        extremes[:, self._labels[unasked]] = [[-math.inf], [math.inf]]
+        return extremes
+
+    def holds(self, states: States) -> bool:
+        return bool((self._graph.table.find(states) != MISSING).all())
+
+    def of(self, states: States) -> Labels:
+        """The class of each state, or -1 for a transient one."""
+        return self._labels[self._graph.table.find(states)]
+
+    def reachable_from(self, state: State) -> Labels:
+        (row,) = self._graph.table.find([state])
+        if len(self._sizes) == 1 or self._labels[row] >= 0:
+            return np.maximum(self._labels[[row]], 0)
+        labels = self._labels[self._graph.reachable(np.arange(len(self._graph)) == row)]
+        return np.unique(labels[labels >= 0])
+
+    def first_states(self, labels: Labels) -> States:
+        """The state of each class that is nearest to the start."""
+        return self._graph.states[self._members[self._firsts[labels]]]
+
+    def random_states(self, labels: Labels, random: np.random.Generator) -> States:
+        places = self._firsts[labels] + random.integers(self._sizes[labels])
+        return self._graph.states.take(self._members[places], axis=0)
+
+
+@dataclass(frozen=True)
+class Destinations:
+    """The closed classes that one state can end in."""
+
+    classes: Classes
+    labels: Labels
+
+    @property
+    def limits(self) -> Interval:
+        """The long-run value lies between these, and strictly so unless they are equal."""
+        classes = self.classes
+        return float(classes.lows[self.labels].min()), float(classes.highs[self.labels].max())
+
+
+class Survey:
+    """Explores when asked, and keeps the last graph that was complete."""
+
+    def __init__(self, context: Context, measure: Measure) -> None:
+        self._context, self._measure = context, measure
+        self._classes: Classes | None = None
+        self._limit = MAX_EXPLORED
+
+    def around(self, states: States) -> Classes | None:
+        if self._classes and self._classes.holds(states):
+            return self._classes
+        context = self._context
+        graph = explore(context.simulator, states, self._limit, poll=context.control.poll)
+        if not graph.complete:
+            self._limit = _EXPLORED_AFTER_FAILURE
+            return None
+        self._classes = Classes(graph, self._measure)
+        return self._classes
+
+    def destinations(self, state: State) -> Destinations | None:
+        classes = self.around(np.array([state], np.int32))
+        return Destinations(classes, classes.reachable_from(state)) if classes else None

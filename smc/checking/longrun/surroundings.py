@@ -1,0 +1,108 @@
+"""What can be proved near the replications, in a chain that is too big to explore."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from smc.checking.context import Context
+from smc.checking.longrun.classes import Classes
+from smc.checking.longrun.measure import Measure
+from smc.model.expressions import FALSE, TRUE, Expr, apply, variable
+from smc.model.operations import Op
+from smc.model.ranges import Ranges
+from smc.simulation.paths import States
+from smc.statespace.boxes import closed_box
+from smc.statespace.graph import StateGraph, explore
+from smc.statespace.traps import Traps
+
+_NEARBY_STATES = 10_000
+_MAX_TRAPPED_RATES = 8
+_MAX_BOXES = 4
+_TRAP_CREDIT = 2_000_000
+
+
+class Surroundings:
+    def __init__(self, context: Context, measure: Measure, columns: Sequence[int]) -> None:
+        self._context, self._measure, self._columns = context, measure, columns
+
+    def _explore(self, states: States) -> StateGraph:
+        context = self._context
+        limit = _NEARBY_STATES + 4 * len(states)
+        return explore(context.simulator, states, limit, poll=context.control.poll)
+
+    def final_rates(self, states: States) -> NDArray[np.float64]:
+        """The rate in each state if it can never change again, or else NaN."""
+        rates, graph = self._measure.rates(states), self._explore(states)
+        classes = Classes(graph, self._measure)
+        # The last entry is for the label -1, of states that are in no known class.
+        final = np.append(classes.lows == classes.highs, False)[classes.of(states)]
+        context = self._context
+        for rate in np.unique(rates[~final & ~np.isnan(rates)])[:_MAX_TRAPPED_RATES].tolist():
+            change = self._measure.differs_from(rate)
+            traps = Traps(context.simulator, TRUE, change, context.control.poll)
+            traps.credit(_TRAP_CREDIT)
+            asked = ~final & (rates == rate)
+            final[asked] = traps.trapped(states[asked])
+            if not final[asked].all():
+                break
+        return np.where(final, rates, math.nan)
+
+    def transient(self, states: States) -> int:
+        """How many of the states have a path to a step that can never be undone."""
+        graph = self._explore(states)
+        source, target = graph.edges["source"], graph.edges["target"]
+        closed = graph.closed_classes() >= 0
+        no_return = closed[target] & ~closed[source]
+        for column in self._one_way:
+            no_return |= graph.states[source, column] != graph.states[target, column]
+        if not no_return.any():
+            return 0
+        doomed = graph.reaching(np.bincount(source[no_return], minlength=len(graph)) > 0)
+        return int(doomed[graph.table.find(states)].sum())
+
+    def unfinished(self, states: States) -> list[str]:
+        """The variables that move one way only and that interval analysis cannot show at rest."""
+        if not self._one_way:
+            return []
+        simulator, found = self._context.simulator, set()
+        declared = simulator.model.variables
+        kinds = np.unique(states[:, self._one_way], axis=0, return_index=True)[1]
+        for state in states[kinds[:_MAX_BOXES]].tolist():
+            self._context.control.poll()
+            point = [replace(v, low=x, high=x) for v, x in zip(declared, state, strict=True)]
+            box = closed_box(simulator, point, TRUE, FALSE) or declared
+            found |= {column for column in self._one_way if box[column].low < box[column].high}
+        return [declared[column].name for column in sorted(found)]
+
+    @cached_property
+    def _one_way(self) -> list[int]:
+        """Bounded variables that no command lowers, or that none raises."""
+        model = self._context.model
+        ranges = Ranges(model.variables)
+        signs: dict[int, set[int]] = {i: set() for i in self._columns if model.variables[i].bounded}
+        for command in (each for event in model.events for part in event.factors for each in part):
+            for index, value in (
+                each for branch in command.branches for each in branch.assignments
+            ):
+                if index in signs and len(signs[index]) < 2:
+                    before = variable(index, model.variables[index].type)
+                    signs[index] |= _signs(before, value, ranges.given(command.guard))
+        return [index for index, found in signs.items() if len(found) == 1]
+
+
+def _signs(before: Expr, after: Expr, ranges: Ranges) -> set[int]:
+    """The signs that `after - before` may have, apart from zero."""
+    if after == before:
+        return set()
+    if after.op is Op.ADD and after.args[0] == before:
+        low, high, _ = ranges.of(apply(Op.ADD, 0, *after.args[1:]))
+    else:
+        old, new = ranges.of(before), ranges.of(after)
+        low, high = new.low - old.high, new.high - old.low
+    return {sign for sign, possible in ((-1, low < 0), (1, high > 0)) if possible}
