@@ -29,6 +29,7 @@ class CheckOptions(TypedDict, total=False):
     steady_method: str | None
     min_cycles: int | None
     regeneration_state: str | None
+    importance: str | None
     nested_mode: str | None
     nested_error: float | None
     max_steps: int | None

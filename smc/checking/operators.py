@@ -18,6 +18,10 @@ from smc.simulation.streams import Stream
 def checker_for(context: Context, operator: Operator, nesting: Nesting) -> Checker:
     """The less common checkers are imported on demand, to keep start-up short."""
     quantity = operator.quantity
+    if context.options.method == "splitting":
+        from smc.checking.rare.choice import rare_checker
+
+        return rare_checker(context, operator, lambda plain: checker_for(plain, operator, nesting))
     if isinstance(quantity, PathFormula):
         return ProbabilityChecker(context, operator, nesting)
     if nesting.is_noisy(quantity):

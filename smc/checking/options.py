@@ -34,6 +34,7 @@ class Options:
     steady_method: str | None = None
     min_cycles: int = 200
     regeneration_state: str | None = None
+    importance: str | None = None
     nested_mode: str = "shared"
     nested_error: float | None = None
     max_steps: int = 10_000_000
@@ -135,6 +136,7 @@ _RULES: dict[str, _Rule] = {
     "steady_method": _one_of(STEADY_METHODS),
     "min_cycles": _whole(2),
     "regeneration_state": _text,
+    "importance": _text,
     "nested_mode": _one_of(NESTED_MODES),
     "nested_error": _between(0, 0.5),
     "max_steps": _whole(1),

@@ -31,6 +31,8 @@ if TYPE_CHECKING:
 def require_fitting_method(checked: Property, options: Options) -> None:
     """Refuse a method that fits no operator. Where it fits some, the rest use their defaults."""
     operators, method = operators_in(checked.formula), options.method
+    if options.importance is not None and method != "splitting":
+        raise OptionError("--importance is for rare events", hint="add --method splitting")
     if method in ("sprt", "ssp"):
         fitting = [op for op in operators if op.threshold and isinstance(op.quantity, PathFormula)]
         purpose = "decides a threshold on P, such as P>=0.9 [...]"

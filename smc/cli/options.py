@@ -43,6 +43,11 @@ HELP = {
         "STATE",
         "For the regenerative method, as in 'n=0 & !busy'.  [default: chosen by a pilot run]",
     ),
+    "importance": (
+        "EXPR",
+        "For --method splitting: a function of the state that rises towards the rare event.  "
+        "[default: derived from the model]",
+    ),
     "nested_mode": ("NAME", f"Verdicts of inner operators: {' or '.join(NESTED_MODES)}."),
     "nested_error": ("P", "Error bound for inner operators."),
     "max_steps": ("N", "Cut a path off after N steps; it then counts as unknown."),

@@ -1,0 +1,229 @@
+"""What the rare-event checkers of P and S share: the pilot's setting, and the finding."""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from collections import Counter
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from smc.checking.budget import Budget
+from smc.checking.checker import Checker
+from smc.checking.context import Context
+from smc.checking.control import Stopped
+from smc.checking.finding import Finding
+from smc.checking.promises import indifference, interval_promise, verdict_promise
+from smc.checking.rare.biasing import Bias, biased
+from smc.checking.rare.importance import Importance, Landscape
+from smc.checking.rare.pilot import Pilot
+from smc.checking.rare.question import METHOD, Estimate, Question, Test
+from smc.checking.rare.replicating import MainRun, Part
+from smc.checking.rare.trials import FaultyState, Hopeless
+from smc.errors import OptionError
+from smc.language import build_expression, clean
+from smc.model.cone import Cone, cone_of
+from smc.model.expressions import Expr
+from smc.model.formulas import Operator, conditions_of, nested_operators
+from smc.model.markov import State
+from smc.model.operations import Type
+from smc.simulation.faults import explain_fault
+from smc.simulation.streams import Stream
+
+# A step that is less likely than this would cost splitting alone too many trials.
+_RARE_STEP = 0.02
+_TOO_RARE_UNBIASED = 1e-5
+
+
+@dataclass
+class Preparation:
+    """Filled in as the pilot goes, so that an interrupted check can report what it has."""
+
+    context: Context
+    flipped: bool = False
+    pilots: list[Pilot] = field(default_factory=list)
+    """One for each of the disjoint events that make up the rare side."""
+    steps: int = 0
+    warnings: list[str] = field(default_factory=list)
+    details: dict[str, Any] = field(default_factory=dict)
+
+
+class Certain(Exception):
+    """The graph or the ranges of the variables prove that the value is `args[0]`, 0 or 1."""
+
+
+class RareChecker(Checker):
+    """Samples only the cone of influence of the formula and of `--importance`."""
+
+    technique: str
+
+    def __init__(self, context: Context, operator: Operator) -> None:
+        super().__init__(context, operator)
+        for inner in nested_operators(operator.quantity):
+            raise OptionError(
+                "--method splitting cannot check an operator inside another",
+                inner.span,
+                "leave --method out, or use --method exact",
+            )
+        model, text = context.model, context.options.importance
+        self._watched: list[Expr] = list(conditions_of(operator.quantity))
+        self.given: Importance | None = None
+        if text is not None:
+            formula = build_expression(clean(text, "--importance"), model, Type.DOUBLE)
+            self.given = Importance("--importance", formula)
+            self._watched.append(formula)
+        whole = Cone(tuple(range(len(model.variables))))
+        self.cone = whole if model.discrete else cone_of(model, self._watched)
+        self.simulator = context.simulator.restricted(self.cone)
+
+    @abstractmethod
+    def prepare(self, state: State, stream: Stream, preparation: Preparation) -> None:
+        """Find the rare side and run its pilots. May raise Certain, Hopeless or Stopped."""
+
+    @abstractmethod
+    def describe_level(self, sums: Counter[str]) -> dict[str, Any]: ...
+
+    def check(self, state: State, stream: Stream, budget: Budget) -> Finding:
+        threshold = self.operator.threshold
+        if threshold and (verdict := threshold.settled_by(0, 1)) is not None:
+            promise = "Every probability gives this verdict."
+            return Finding(method=METHOD, guarantee="exact", verdict=verdict, promise=promise)
+        try:
+            return self._sample(state, stream, budget)
+        except Certain as certain:
+            return self._certain(float(certain.args[0]))
+        except FaultyState as faulty:
+            model = self.context.model
+            where = faulty.args[0][: len(model.variables)]
+            raise explain_fault(model, where, self._watched, self.operator.span) from None
+
+    def choose_bias(self, landscape: Landscape, within: float, preparation: Preparation) -> Bias:
+        """Failure biasing, unless the whole graph shows that no single step is rare."""
+        rarest = landscape.distances.rarest_step(within)
+        if landscape.graph.complete and rarest >= _RARE_STEP:
+            return Bias()
+        if found := biased(self.simulator, within, self.operator.span):
+            preparation.context = replace(self.context, simulator=found[0])
+            return found[1]
+        if rarest < _TOO_RARE_UNBIASED:
+            preparation.warnings.append(
+                f"the model is too large for failure biasing, and has steps as rare as {rarest:.0e}: "
+                "a way to the goal through one of them may have been missed"
+            )
+        return Bias()
+
+    def _sample(self, state: State, stream: Stream, budget: Budget) -> Finding:
+        preparation = Preparation(replace(self.context, simulator=self.simulator))
+        try:
+            self.prepare(state, stream.child("pilot"), preparation)
+            question = self._question(budget, preparation.flipped)
+            parts = _parts(preparation.pilots, question)
+        except (Hopeless, Stopped) as cause:
+            return self._unanswered(preparation, str(cause))
+        run, reason = MainRun(preparation.context, parts, stream.child("main")), None
+        try:
+            run.run(question)
+        except (Hopeless, Stopped) as cause:
+            reason = str(cause)
+        finding = self._finding(preparation, run, question, reason)
+        if self.operator.threshold and isinstance(question, Estimate):
+            return question.answer(finding).against(self.operator.threshold)
+        return question.answer(finding)
+
+    def _question(self, budget: Budget, flipped: bool) -> Question:
+        threshold = self.operator.threshold
+        if not threshold or budget.samples:
+            return Estimate(budget, flipped)
+        at_an_end = threshold.bound in (0, 1)
+        delta = 0.0 if at_an_end else indifference(self.operator, self.context.options.delta)
+        return Test(budget, flipped, threshold, delta)
+
+    def _certain(self, value: float) -> Finding:
+        finding = Finding(
+            method=METHOD,
+            guarantee="exact",
+            estimate=value,
+            interval=(value, value),
+            confidence=1.0,
+        )
+        if threshold := self.operator.threshold:
+            promise = verdict_promise("exact", 0, 0, 0)
+            return replace(finding, verdict=threshold.holds(value), promise=promise)
+        return replace(finding, promise=interval_promise("exact", 1))
+
+    def _unanswered(self, preparation: Preparation, reason: str | None) -> Finding:
+        steps = preparation.steps + sum(pilot.steps for pilot in preparation.pilots)
+        return Finding(
+            method=METHOD,
+            guarantee="asymptotic",
+            reason=reason,
+            steps=steps,
+            warnings=tuple(preparation.warnings),
+            details={"technique": self.technique, "pilot_steps": steps, **preparation.details},
+        )
+
+    def _finding(
+        self, preparation: Preparation, run: MainRun, question: Question, reason: str | None
+    ) -> Finding:
+        finding = self._unanswered(preparation, reason)
+        finding = replace(finding, samples=run.count, steps=finding.steps + run.steps)
+        if run.count < 2:
+            return replace(finding, reason=reason or "one replication gives no interval")
+        known, interval = run.known, question.interval
+        if not (reason or interval):
+            reason = f"{known.doubt()}; raise --samples"
+        least = sum(pilot.least for pilot in preparation.pilots)
+        if interval and interval[1] < least:
+            interval = None
+            reason = (
+                f"another importance function gave at least {least:.3g} in the pilot run, so some "
+                "way to the goal is being missed; give a better one with --importance"
+            )
+        details = {
+            "failure_biasing": bool(run.parts[0].scheme.bias.variables),
+            "died_out": run.count - known.survivors,
+            "variation": known.variation,
+            "skewness": known.moments.skewness,
+            "largest_share": known.largest_share,
+            "parts": [self._describe(*each) for each in zip(run.parts, run.levels, strict=True)],
+        }
+        mean = min(1.0, known.moments.mean)
+        if question.flipped:
+            details["complement"] = {"estimate": mean, "interval": interval}
+        return replace(
+            finding,
+            estimate=question.value(mean) if known.survivors else None,
+            interval=question.values(interval) if interval else None,
+            reason=reason,
+            details={**finding.details, **details},
+        )
+
+    def _describe(self, part: Part, levels: list[Counter[str]]) -> dict[str, Any]:
+        importance, floors = part.scheme.importance, (None, *part.ladder.ceilings)
+        return {
+            "importance": importance.source,
+            "time_gain": importance.gain,
+            "time_loss": importance.loss,
+            "levels": [
+                {"level": floor, "effort": effort, **self.describe_level(sums)}
+                for floor, effort, sums in zip(floors, part.ladder.efforts, levels, strict=False)
+            ],
+        }
+
+
+def _parts(pilots: list[Pilot], question: Question) -> list[Part]:
+    designs = [pilot.best for pilot in pilots]
+    whole = sum(pilot.estimate for pilot in pilots)
+    if not whole:
+        beyond = any(design.ladder.ceilings[-1] < math.inf for design in designs)
+        raise Hopeless(
+            "the probability is too small for a double to hold"
+            if beyond
+            else "nearly all replications of the pilot run died out before the goal; give a "
+            "better function with --importance"
+        )
+    error = question.standard_error(whole)
+    return [
+        Part.sized(design, pilot.estimate, whole, error)
+        for design, pilot in zip(designs, pilots, strict=True)
+    ]

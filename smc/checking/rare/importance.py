@@ -1,0 +1,140 @@
+"""Importance functions, and the candidates that are derived for a set of states."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from smc.model.evaluation import evaluate
+from smc.model.expressions import FALSE, Expr, apply, case, literal, variable
+from smc.model.markov import State
+from smc.model.operations import Op
+from smc.simulation.monitor import lookup
+from smc.simulation.paths import States
+from smc.simulation.simulator import Simulator
+from smc.simulation.state_table import StateTable
+from smc.statespace.distances import Distances
+from smc.statespace.gaps import Gaps, connective
+from smc.statespace.graph import Mask, explore
+
+MAX_EXPLORED = 200_000
+_MAX_DISJUNCTS = 8
+_UPSTREAM_WEIGHTS = (0.5, 0.0, 1.0)
+
+LOWEST = -1e300
+"""The score of a state about which nothing is known."""
+DEAD = -math.inf
+"""In a table: the state cannot reach the goal."""
+
+
+@dataclass(frozen=True)
+class Importance:
+    """A state scores `sign` times `formula`; a derived formula rises from 0 at the start to 1.
+
+    `dead` marks states that are known not to lead to the goal. Time adds `gain` per unit before
+    the property's interval opens, and takes `loss` per unit after.
+    """
+
+    source: str
+    formula: Expr
+    tables: tuple[StateTable, ...] = ()
+    dead: Expr = FALSE
+    sign: float = 1.0
+    gain: float = 0.0
+    loss: float = 0.0
+
+    @cached_property
+    def score(self) -> Expr:
+        signed = self.formula * self.sign
+        return case(signed > LOWEST, apply(Op.MIN, signed, -LOWEST), LOWEST)
+
+    def scores(self, simulator: Simulator, states: States) -> NDArray[np.float64]:
+        if self.formula.op is not Op.LOOKUP:
+            return simulator.evaluator(self.score)(states)[0].copy()
+        values = self.tables[0].get(states[:, [each.value for each in self.formula.args]])
+        return np.fmin(np.fmax(values * self.sign, LOWEST), -LOWEST)
+
+
+class Landscape:
+    """The states around the start, as far as they can be explored past those where `open` holds."""
+
+    def __init__(
+        self,
+        simulator: Simulator,
+        columns: tuple[int, ...],
+        start: State,
+        open: Expr,
+        poll: Callable[[], None],
+    ) -> None:
+        self._simulator, self._start, self._poll = simulator, start, poll
+        self._columns = list(columns)
+        self.graph = explore(simulator, [start], MAX_EXPLORED, open, poll)
+        self.distances = Distances(self.graph, simulator.model.discrete)
+        self.dead = np.zeros(len(self.graph), bool)
+        """States that the owner has found not to lead to the goal."""
+
+    def where(self, condition: Expr) -> Mask:
+        """A state in which the condition faults counts as satisfying it, so that paths find it."""
+        return np.not_equal(self._simulator.evaluator(condition)(self.graph.states)[0], 0)
+
+    def candidates(self, goal: Expr, targets: Mask, within: float) -> Iterator[Importance]:
+        """Functions that rise towards `targets`, the explored states that satisfy `goal`."""
+        if targets.any():
+            nearest = self.distances.to(targets, within)
+            yield self._tabulated("graph distance", nearest)
+            if (balanced := self._balanced(goal, targets, within)) is not None:
+                yield self._tabulated("graph distance to each part of the goal", balanced)
+        gaps = Gaps(self._simulator, self._start, within)
+        distances = [gaps.distance(goal, weight, True) for weight in _UPSTREAM_WEIGHTS]
+        distances.append(gaps.distance(goal, _UPSTREAM_WEIGHTS[0], False))
+        for distance in dict.fromkeys(distances):
+            scale = float(evaluate(distance, self._start))
+            score = literal(1.0) - distance * (1 / scale if 0 < scale < math.inf else 1.0)
+            yield self.with_dead(Importance("structure of the goal and events", score))
+
+    def with_dead(self, importance: Importance) -> Importance:
+        if not self.dead.any():
+            return importance
+        return replace(importance, tables=(self._dead_table,), dead=self._lookup.equals(DEAD))
+
+    def _balanced(self, goal: Expr, targets: Mask, within: float) -> NDArray[np.float64] | None:
+        """The least share of the way that is left to any part of a disjunction.
+
+        A single path is a poor measure of which part is likeliest, and the nearest one alone
+        would draw all the effort.
+        """
+        op, parts = connective(goal)
+        if op is not Op.OR or len(parts) > _MAX_DISJUNCTS:
+            return None
+        shares = []
+        for part in parts:
+            self._poll()
+            if (own := targets & self.where(part)).any():
+                distances = self.distances.to(own, within)
+                if 0 < distances[0] < math.inf:
+                    shares.append(distances / distances[0])
+        return np.min(shares, axis=0) if len(shares) > 1 else None
+
+    def _tabulated(self, source: str, distances: NDArray[np.float64]) -> Importance:
+        self._poll()
+        known = np.isfinite(distances)
+        scale = distances[0] if known[0] and distances[0] else distances[known].max() or 1.0
+        # Rounding makes equal distances equal, in whatever order their edges were summed.
+        scores = np.where(known, (1 - distances / scale).round(9), math.nan)
+        scores[self.dead] = DEAD
+        table = StateTable.of(self.graph.states[:, self._columns], scores)
+        return Importance(source, self._lookup, (table,), self._lookup.equals(DEAD))
+
+    @cached_property
+    def _dead_table(self) -> StateTable:
+        return StateTable.of(self.graph.states[self.dead][:, self._columns], DEAD)
+
+    @cached_property
+    def _lookup(self) -> Expr:
+        declared = self._simulator.model.variables
+        return lookup(0, tuple(variable(index, declared[index].type) for index in self._columns))

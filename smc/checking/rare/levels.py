@@ -1,0 +1,162 @@
+"""Levels and their effort: how a pilot places them, and how replications climb them."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from smc.checking.rare.trials import Bench, Hopeless, Numbers, Scheme, joined, select
+from smc.simulation.paths import Paths
+
+_MAX_LEVELS = 1000
+# The chance of getting from one level to the next that a pilot aims at.
+_PASSING = 0.2
+_PILOT_TRIALS = 512
+_FEW_PASSES = 16
+_MAX_TRIAL_BYTES = 32_000_000
+_MAX_TASK_TRIALS = 16_000
+_MAX_GROUP = 16
+
+
+class Stuck(Exception):
+    """No trial got any higher. The arguments are the levels climbed and the importance gained."""
+
+
+@dataclass(frozen=True)
+class Ladder:
+    """Stage k runs trials from below `ceilings[k]`, of which the share `passing[k]` gets on.
+
+    The last ceiling is infinite, unless the pilot stopped short of the goal. Whatever passes it
+    then counts as unknown. `passes` is the number of trials meant to get on from each stage.
+    """
+
+    ceilings: tuple[float, ...]
+    passing: tuple[float, ...]
+    max_effort: int
+    span: float
+    """How far the importance rose in the pilot."""
+    passes: float = 32
+
+    @property
+    def efforts(self) -> list[int]:
+        return [min(self.max_effort, math.ceil(self.passes / share)) for share in self.passing]
+
+    @property
+    def group(self) -> int:
+        """How many replications one task runs side by side; a power of two."""
+        fitting = min(_MAX_GROUP, min(_MAX_TASK_TRIALS, self.max_effort) // max(self.efforts))
+        return 1 << max(0, fitting.bit_length() - 1)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One estimate for each replication, the weight of its unknown trials, and sums by level."""
+
+    values: Numbers
+    unknown: Numbers
+    levels: list[Counter[str]]
+
+
+def climb(scheme: Scheme, ladder: Ladder, replicas: range, bench: Bench) -> Outcome:
+    def by_replica(paths: Paths, weights: Numbers) -> Numbers:
+        return np.bincount(paths["replica"].astype(np.int64), weights, len(replicas)).astype(float)
+
+    values, unknown = np.zeros((2, len(replicas)))
+    levels: list[Counter[str]] = [Counter() for _ in ladder.ceilings]
+    pool, floor = scheme.origins(bench, replicas, ladder.efforts[0]), -math.inf
+    for ceiling, effort, sums in zip(ladder.ceilings, ladder.efforts, levels, strict=True):
+        starters = scheme.starters(pool, ceiling)
+        sums.update({"replications": len(replicas), "weight": pool["weight"].sum()})
+        pool = select(pool, pool["height"] >= ceiling)
+        if starters["weight"].any():
+            trials = scheme.trials(bench, starters, effort)
+            stage = scheme.run(bench, trials, floor, ceiling)
+            values += by_replica(trials, stage.gained)
+            unknown += by_replica(trials, stage.unknown)
+            sums.update({"cut_off": int(np.count_nonzero(stage.unknown)), **stage.sums})
+            pool = joined(pool, stage.entrants)
+        floor = ceiling
+    return Outcome(values, unknown + by_replica(pool, pool["weight"]), levels)
+
+
+def place_levels(scheme: Scheme, negligible: float, bench: Bench) -> Ladder:
+    """Climb once. Probes show how high trials get, and the next level is put where some do.
+
+    Stops short once the weight that is left is `negligible`. Raises Stuck where nothing rises.
+    """
+    pool, floor = scheme.origins(bench, range(1), 8 * _PILOT_TRIALS), -math.inf
+    max_effort = max(_PILOT_TRIALS, _MAX_TRIAL_BYTES // pool.itemsize)
+    ceilings: list[float] = []
+    passing: list[float] = []
+    gained, lowest = 0.0, float(scheme.heights(bench, pool).max())
+    while floor < math.inf:
+        left = pool["weight"].sum() * scheme.most_gain
+        if 0 < left <= negligible and not gained:
+            break
+        ceiling, effort = None, _PILOT_TRIALS
+        if left > gained / 100 and len(ceilings) < _MAX_LEVELS:
+            ceiling, effort = _probe(scheme, pool, floor, max_effort, bench)
+        if ceiling is None and not gained:
+            raise Stuck(len(ceilings), max(0.0, floor - lowest))
+        ceiling = math.inf if ceiling is None else ceiling
+        starters, pool = scheme.starters(pool, ceiling), select(pool, pool["height"] >= ceiling)
+        share = _PASSING
+        if starters["weight"].any():
+            stage = scheme.run(bench, scheme.trials(bench, starters, effort), floor, ceiling)
+            if left > gained / 100:
+                onward = stage.entrants["weight"] if len(stage.entrants) else stage.gained
+                share = min(1.0, max(1.0, _effective_size(onward)) / effort)
+            gained += stage.gained.sum()
+            pool = joined(pool, stage.entrants)
+        ceilings.append(floor := ceiling)
+        passing.append(share)
+    span = max([lowest, *ceilings[:-1]]) - lowest
+    return Ladder(tuple(ceilings), tuple(passing), max_effort, span)
+
+
+def _probe(
+    scheme: Scheme, pool: Paths, floor: float, max_effort: int, bench: Bench
+) -> tuple[float | None, int]:
+    """The next level, and the number of trials that it took to see it."""
+    effort = _PILOT_TRIALS
+    while True:
+        probes = scheme.trials(bench, pool, effort)
+        starts = scheme.heights(bench, probes)
+        stage = scheme.run(bench, probes, floor, math.inf)
+        if not bench.steps_left(effort):
+            raise Hopeless("the paths are too long for a pilot run to find levels")
+        peaks = np.where(stage.hit, math.inf, probes["peak"])
+        last = effort == max_effort or bench.steps > bench.allowance / 16
+        ceiling = _next_level(starts, peaks, probes["weight"], 1 if last else _FEW_PASSES)
+        if last or ceiling is not None:
+            return ceiling, effort
+        effort = min(max_effort, 8 * effort)
+
+
+def _next_level(starts: Numbers, peaks: Numbers, weights: Numbers, needed: int) -> float | None:
+    """The highest level that a fair share of the weight gets to; None if too few trials rose."""
+    risen = peaks > starts
+    if risen.sum() < needed or not weights[risen].any():
+        return None
+    share = min(_PASSING * weights.sum(), weights[risen].sum() / 2)
+    heights, position = np.unique(peaks, return_inverse=True)
+    at_least = np.cumsum(np.bincount(position, weights)[::-1])[::-1]
+    chosen = int(np.flatnonzero(at_least >= share)[-1])
+    chosen = max(chosen, int(position[risen].min()))
+    level = float(heights[chosen])
+    if level == math.inf:
+        return level
+    # A little lower, so that a level which is reached only at the time bound can be passed.
+    below = max(float(starts.min()), float(heights[chosen - 1]) if chosen else -math.inf)
+    return level - min(level - below, abs(level) + 1) / 100
+
+
+def _effective_size(weights: Numbers) -> float:
+    """(Σw)² / Σw², the number of equal weights that would be as precise."""
+    if not weights.any():
+        return 0.0
+    scaled = weights / weights.max()
+    return float(scaled.sum() ** 2 / (scaled @ scaled))

@@ -1,0 +1,167 @@
+"""The main run: numbered independent replications, until the interval or the verdict is there."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import count
+
+import numpy as np
+
+from smc.checking.context import Context
+from smc.checking.rare.levels import Ladder, Outcome, climb
+from smc.checking.rare.pilot import TASK_STEPS, Design
+from smc.checking.rare.question import Question
+from smc.checking.rare.trials import Bench, Hopeless, Numbers, Scheme
+from smc.execution.runner import Poll, Task
+from smc.simulation.simulator import Simulator
+from smc.simulation.streams import Stream
+from smc.stats.replications import MIN_SURVIVORS, Replications
+
+# Without --max-samples, these end a run that need never stop.
+MAX_WORK = 10_000_000_000
+_MAX_REPLICATIONS = 1_000_000
+_MAX_DOUBTFUL_WORK = 2_000_000_000
+_MAX_DOUBTFUL_REPLICATIONS = 4096
+
+# The relative variance of one replication that the effort aims at: nearly normal values.
+_VARIANCE = 0.12
+_AIMED_REPLICATIONS = 128
+_MAX_REPLICATION_WORK = 30_000_000
+_MAX_OVERDUE = 1e-3
+
+
+@dataclass(frozen=True)
+class Part:
+    """One of the disjoint events whose probabilities add up to the one that is wanted."""
+
+    scheme: Scheme
+    ladder: Ladder
+    work: float
+
+    @staticmethod
+    def sized(design: Design, own: float, whole: float, standard_error: float) -> Part:
+        """With the effort for a relative `standard_error` of the whole, given rough estimates."""
+        variance = design.relative_variance(own) * (own / whole) ** 2 if own else 0.0
+        variance = min(variance, 8.0)
+        affordable = _MAX_REPLICATION_WORK / design.work
+        for_precision = variance / (_AIMED_REPLICATIONS * standard_error**2)
+        factor = max(1.0, min(variance / _VARIANCE, 4 * affordable), min(for_precision, affordable))
+        ladder = replace(design.ladder, passes=factor * design.ladder.passes)
+        return Part(design.scheme, ladder, factor * design.work)
+
+
+class MainRun:
+    """What it decides depends on the replications in their order, never on who ran them."""
+
+    def __init__(self, context: Context, parts: Sequence[Part], stream: Stream) -> None:
+        self._context, self.parts, self._stream = context, parts, stream
+        self._values: list[float] = []
+        self._unknown: list[float] = []
+        self._work = 0
+        self.levels: list[list[Counter[str]]] = [
+            [Counter() for _ in part.ladder.ceilings] for part in parts
+        ]
+        self.steps = self.count = 0
+
+    @property
+    def known(self) -> Replications:
+        return Replications(np.array(self._values[: self.count]))
+
+    @property
+    def possible(self) -> Replications:
+        """With every trial whose end is unknown counted as a hit."""
+        return Replications(np.add(self._values, self._unknown)[: self.count])
+
+    def run(self, question: Question) -> None:
+        """Until the question is answered. Raises Hopeless or Stopped otherwise."""
+        options = self._context.options
+        limit = options.max_samples or _MAX_REPLICATIONS
+        size = min(question.first_size, limit)
+        with closing(self._context.run(self._tasks())) as groups:
+            while True:
+                while self.count < size:
+                    self._context.control.expect(self.count / size)
+                    if self.count == len(self._values):
+                        self._take(*next(groups))
+                    self.count = min(size, len(self._values))
+                    self._review()
+                known, possible = self.known, self.possible
+                wanted = question.look(known, possible)
+                if wanted is None:
+                    return
+                doubt = known.doubt()
+                if obstacle := self._obstacle(wanted, limit, bool(doubt)):
+                    advice = (
+                        f"{doubt}; give a better function with --importance, or " if doubt else ""
+                    )
+                    raise Hopeless(advice + obstacle if doubt else obstacle)
+                size = min(wanted, 4 * self.count, limit)
+
+    def _obstacle(self, wanted: int, limit: int, doubtful: bool) -> str | None:
+        if self.count >= limit:
+            lacking = "" if doubtful else f"{self.count:,} replications were not enough; "
+            return lacking + "raise --max-samples"
+        if self._context.options.max_samples:
+            return None
+        if doubtful:
+            spent = self._work > _MAX_DOUBTFUL_WORK or self.count >= _MAX_DOUBTFUL_REPLICATIONS
+            return "allow more replications with --max-samples" if spent else None
+        if self._work * wanted / self.count > MAX_WORK:
+            return (
+                f"about {wanted:,} replications of {self.steps / self.count:.2g} steps are needed; "
+                "allow them with --max-samples, or ask for less"
+            )
+        return None
+
+    def _review(self) -> None:
+        """Ends, as early as it can, a run whose doubts more replications will not remove."""
+        values, unknown = sum(self._values[-MIN_SURVIVORS:]), sum(self._unknown[-MIN_SURVIVORS:])
+        cut_off = sum(level["cut_off"] for levels in self.levels for level in levels)
+        if cut_off and unknown > values:
+            raise Hopeless(self.cut_off())
+        overdue = sum(level["overdue"] for levels in self.levels for level in levels)
+        if self.count >= MIN_SURVIVORS and overdue > _MAX_OVERDUE * self.count:
+            raise Hopeless(
+                "the chain spends much of its time in excursions that outlast the warm-up, so the "
+                "main paths are not in the steady state; --method exact solves small chains"
+            )
+
+    def cut_off(self) -> str:
+        paths = sum(level["cut_off"] for levels in self.levels for level in levels)
+        return (
+            f"{paths:,} paths were cut off before their outcome was known "
+            f"(--max-steps is {self._context.options.max_steps:,}); add a time bound"
+        )
+
+    def _take(self, outcomes: list[Outcome], steps: int, work: int) -> None:
+        def total(columns: list[Numbers]) -> list[float]:
+            return list(np.sum(columns, axis=0).tolist())
+
+        self._values += total([outcome.values for outcome in outcomes])
+        self._unknown += total([outcome.unknown for outcome in outcomes])
+        for levels, outcome in zip(self.levels, outcomes, strict=True):
+            for sums, more in zip(levels, outcome.levels, strict=True):
+                sums.update(more)
+        self.steps += steps
+        self._work += work
+        self._context.control.count(len(outcomes[0].values), steps)
+
+    def _tasks(self) -> Iterator[Task[tuple[list[Outcome], int, int]]]:
+        group = min(part.ladder.group for part in self.parts)
+        for first in count(0, group):
+            replicas = range(first, first + group)
+            yield partial(_replicate, self.parts, replicas, self._stream.child(first))
+
+
+def _replicate(
+    parts: Sequence[Part], replicas: range, stream: Stream, simulator: Simulator, poll: Poll
+) -> tuple[list[Outcome], int, int]:
+    allowance = TASK_STEPS + math.ceil(20 * len(replicas) * sum(part.work for part in parts))
+    bench = Bench(simulator, poll, stream, allowance)
+    outcomes = [climb(part.scheme, part.ladder, replicas, bench) for part in parts]
+    return outcomes, bench.steps, bench.work

@@ -1,0 +1,119 @@
+"""RESTART for S: the closed class, the warm-up, and which side is rare."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from smc.checking.rare.checker import Certain, Preparation, RareChecker
+from smc.checking.rare.importance import Landscape
+from smc.checking.rare.pilot import Pilot
+from smc.checking.rare.restart import Restart
+from smc.checking.rare.trials import Hopeless
+from smc.checking.rare.warm_up import Settling, settle
+from smc.model.expressions import TRUE, Expr
+from smc.model.formulas import LongRunProbability
+from smc.model.markov import State
+from smc.simulation.state_table import MISSING
+from smc.simulation.streams import Stream
+from smc.statespace.boxes import trap_around
+from smc.stats.cycles import local_correlation, lre_variance
+
+_SLOWEST_WAITS = 8
+# Near the frontier, the quick ways back may not have been explored.
+_INNER_SHARE = 0.1
+
+
+class SteadyChecker(RareChecker):
+    technique = "RESTART"
+
+    @property
+    def _condition(self) -> Expr:
+        assert isinstance(self.operator.quantity, LongRunProbability)
+        return self.operator.quantity.condition
+
+    def prepare(self, state: State, stream: Stream, preparation: Preparation) -> None:
+        discrete = self.context.model.discrete
+        landscape, state = self._recurrent_part(state)
+        task = partial(settle, state, discrete, stream.child("warm-up"))
+        [settling] = preparation.context.run([task])
+        preparation.steps += settling.steps
+        warm_up = max(settling.warm_up, _SLOWEST_WAITS * _slowest_return(landscape, settling))
+        preparation.details["warm_up"] = warm_up
+
+        inside = self.simulator.evaluator(self._condition)(settling.states)[0]
+        preparation.flipped = bool(inside.mean() > 0.5)
+        target = ~self._condition if preparation.flipped else self._condition
+        bias = self.choose_bias(landscape, math.inf, preparation)
+        derived = landscape.candidates(target, landscape.where(target), math.inf)
+        preparation.pilots.append(pilot := Pilot(preparation.context, stream))
+        pilot.audition(
+            Restart(
+                start=state,
+                importance=importance,
+                bias=bias,
+                discrete=discrete,
+                max_steps=self.context.options.max_steps,
+                target=target,
+                warm_up=warm_up,
+                slice=settling.slice,
+            )
+            for importance in ([self.given] if self.given else derived)
+        )
+
+    def _recurrent_part(self, state: State) -> tuple[Landscape, State]:
+        """Where the graph shows the one closed class, paths start inside it."""
+        poll = self.context.control.poll
+        landscape = Landscape(self.simulator, self.cone.variables, state, TRUE, poll)
+        graph, inside = landscape.graph, landscape.where(self._condition)
+        classes = graph.closed_classes()
+        recurrent = classes >= 0
+        for value, other in ((0, self._condition), (1, ~self._condition)):
+            if graph.complete:
+                if (inside[recurrent] == value).all():
+                    raise Certain(value)
+            elif not graph.faulty.any() and trap_around(self.simulator, state, TRUE, other, ()):
+                raise Certain(value)
+        if not recurrent.any() or recurrent[0]:
+            return landscape, state
+        if classes.max() > 0 or not graph.complete:
+            raise Hopeless(
+                "the chain may end up in one of several closed classes, and RESTART needs a single "
+                "one; leave --method out, use --method exact, or ask for P [ F ... ]"
+            )
+        state = tuple(graph.states[recurrent.argmax()].tolist())
+        return Landscape(self.simulator, self.cone.variables, state, TRUE, poll), state
+
+    def describe_level(self, sums: Counter[str]) -> dict[str, Any]:
+        """LRE for the share of this level's time that is spent in the next, as a two-state chain.
+
+        The times are scaled to the entrances seen, since the trials have unequal weights.
+        """
+        above, below, cycles = sums["time_above"], sums["time_below"], sums["entrances"]
+        described = {"probability": (above + below) / sums["replications"], "entrances": cycles}
+        if not (above and below and cycles):
+            return described
+        discrete, scale = self.context.model.discrete, cycles / sums["entering"]
+        times = above * scale, below * scale
+        share = above / (above + below)
+        return described | {
+            "share_above": share,
+            "lre_relative_error": math.sqrt(lre_variance(*times, cycles, discrete)) / share,
+            "local_correlation": local_correlation(*times, cycles, discrete),
+        }
+
+
+def _slowest_return(landscape: Landscape, settling: Settling) -> float:
+    """A slow switch of modes that no path has met yet still shows in the graph."""
+    graph = landscape.graph
+    rows = graph.table.find(settling.states)
+    rows = rows[rows != MISSING]
+    if not len(rows):
+        return 0.0
+    numbers = np.arange(len(graph))
+    inner = numbers < len(graph) * (1 if graph.complete else _INNER_SHARE)
+    return landscape.distances.slowest_return(numbers == np.bincount(rows).argmax(), inner)

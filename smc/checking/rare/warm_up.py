@@ -1,0 +1,79 @@
+"""How long a chain takes to forget its start, judged from many plain paths."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from smc.checking.rare.importance import Importance
+from smc.checking.rare.pilot import TASK_STEPS
+from smc.checking.rare.restart import plain_run
+from smc.checking.rare.trials import Bench, Hopeless, Numbers
+from smc.execution.runner import Poll
+from smc.model.expressions import literal
+from smc.model.markov import State
+from smc.simulation.monitor import AT_STEP_LIMIT, RUNNING
+from smc.simulation.paths import States, new_paths
+from smc.simulation.simulator import Simulator
+from smc.simulation.streams import Stream
+
+_PATHS = 256
+_FIRST_STEPS = 32
+_SLICE_STEPS = 8
+_MAX_SHIFT = 3.5
+_MAX_CORRELATION = 0.25
+_MARGIN = 4
+
+
+@dataclass(frozen=True)
+class Settling:
+    """A warm-up time, the time that a few steps take, and where the paths were at the end."""
+
+    warm_up: float
+    slice: float
+    states: States
+    steps: int
+
+
+def settle(
+    start: State, discrete: bool, stream: Stream, simulator: Simulator, poll: Poll
+) -> Settling:
+    """Compares the paths at times t and 4t, until no variable drifts or remembers its value."""
+    bench, monitor = Bench(simulator, poll, stream, TASK_STEPS / 2), plain_run(discrete)
+    no_tables = Importance("none", literal(0.0))
+    paths = new_paths(monitor, [start] * _PATHS, 0, {"end": math.inf})
+    bench.launch(paths)
+    paths["step_limit"] = _FIRST_STEPS
+    bench.advance(monitor, paths, no_tables)
+    time = float(paths["time"].max())
+    if time == math.inf:
+        raise Hopeless("paths come to rest in states that they never leave; ask for P [ F ... ]")
+    paths["step_limit"], earlier = bench.steps_left(_PATHS), None
+    while True:
+        # Random times, so that a periodic chain is not always seen in one phase.
+        ends = time * (1 + bench.random.random(_PATHS))
+        paths["end"], paths["status"] = np.floor(ends) if discrete else ends, RUNNING
+        bench.advance(monitor, paths, no_tables)
+        if (paths["status"] == AT_STEP_LIMIT).any() or time > 1e300:
+            raise Hopeless(
+                f"paths had not forgotten their start after {paths['steps'].max():,.0f} steps: the "
+                "chain may grow without end, or have several closed classes"
+            )
+        away = np.abs(paths["state"] - np.array(start, float))
+        if earlier is not None and _alike_and_unrelated(earlier, away):
+            slice = _SLICE_STEPS * float(paths["time"].sum() / paths["steps"].sum())
+            slice = math.ceil(slice) if discrete else slice
+            return Settling(_MARGIN * time, slice, paths["state"].copy(), bench.steps)
+        earlier, time = away, 4 * time
+
+
+def _alike_and_unrelated(earlier: Numbers, later: Numbers) -> bool:
+    change = later - earlier
+    drifting = np.abs(change.mean(axis=0)) > _MAX_SHIFT * change.std(axis=0) / math.sqrt(_PATHS)
+    covariance = ((earlier - earlier.mean(axis=0)) * (later - later.mean(axis=0))).mean(axis=0)
+    # Among many variables, some of those that seldom change look related by chance.
+    common = (earlier != np.median(earlier, axis=0)).sum(axis=0) >= _PATHS / 16
+    related = common & (covariance > _MAX_CORRELATION * earlier.std(axis=0) * later.std(axis=0))
+    return not (drifting | related).any()

@@ -1,0 +1,117 @@
+"""How far each explored state is from a set of states, along the likeliest single path."""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_left
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from smc.statespace.graph import Mask, StateGraph
+
+_TILT_ROUNDS = 3
+# Sparse graphs have no edges of length zero.
+_SHORTEST_EDGE = 1e-9
+
+
+class Distances:
+    """An edge x→y has the length -log(q(x,y) / (q(x) + θ)), where q(x) is the rate of leaving x.
+
+    Without the tilt θ that is minus the logarithm of the jump probability. With it, a path of
+    length d is followed within time T with probability at most exp(θT - d) (Chernoff's bound),
+    so slow paths become long. In a DTMC the jump probability is that of one step.
+    """
+
+    def __init__(self, graph: StateGraph, discrete: bool) -> None:
+        self._graph, self._discrete = graph, discrete
+
+    @cached_property
+    def _edges(self) -> tuple[NDArray[np.int32], NDArray[np.int32], NDArray[np.float64]]:
+        """Sources, targets and rates, without self-loops or parallel edges."""
+        edges = self._graph.rates.tocoo()
+        rates = edges.data
+        if self._discrete:
+            rates = rates / np.bincount(edges.row, rates)[edges.row]
+        moving = edges.row != edges.col
+        return edges.row[moving], edges.col[moving], rates[moving]
+
+    @cached_property
+    def _leaving(self) -> NDArray[np.float64]:
+        source, _, rates = self._edges
+        return np.bincount(source, rates, len(self._graph)).astype(np.float64)
+
+    def to(self, targets: Mask, within: float = math.inf) -> NDArray[np.float64]:
+        """Infinite where no explored path leads to a target. The tilt suits state 0."""
+        tilt = 1 / within
+        for _ in range(_TILT_ROUNDS):
+            distances, following = self._search(targets, tilt)
+            suited = self._tilt_for(following, within)
+            if suited <= 1.2 * tilt and tilt <= 1.2 * suited:
+                break
+            tilt = suited
+        return distances
+
+    def _search(self, targets: Mask, tilt: float) -> tuple[NDArray[np.float64], NDArray[np.int32]]:
+        from scipy.sparse import csr_array
+        from scipy.sparse.csgraph import dijkstra
+
+        source, target, rates = self._edges
+        lengths = np.log(self._leaving[source] + tilt) - np.log(rates) + _SHORTEST_EDGE
+        backwards = csr_array((lengths, (target, source)), shape=(len(targets), len(targets)))
+        found = dijkstra(
+            backwards, indices=np.flatnonzero(targets), min_only=True, return_predecessors=True
+        )
+        return found[0], found[1]
+
+    def _tilt_for(self, following: NDArray[np.int32], within: float) -> float:
+        """The least θ ≥ 1/T at which the path from state 0 takes Σ 1/(q + θ) ≤ T."""
+        if within == math.inf:
+            return 0.0
+        path, state = [], 0
+        while following[state] >= 0:
+            path.append(state)
+            state = int(following[state])
+        leaving, tilt = self._leaving[path], 1 / within
+        while (1 / (leaving + tilt)).sum() > within:
+            tilt *= 1.1
+        return tilt
+
+    def rarest_step(self, within: float) -> float:
+        """The least chance of any edge to be the next step, and to come within the time."""
+        edges = self._graph.edges
+        total = np.bincount(edges["source"], edges["rate"]) + (0 if self._discrete else 1 / within)
+        return float((edges["rate"] / total[edges["source"]]).min(initial=1.0))
+
+    def fewest_steps(self, targets: Mask) -> float:
+        """From state 0 to a target."""
+        source, target, _ = self._edges
+        return float(
+            _hops(np.arange(len(targets)) == 0, source, target)[targets].min(initial=math.inf)
+        )
+
+    def slowest_return(self, home: Mask, among: Mask) -> float:
+        """The longest mean wait for an edge that a state cannot avoid on its way `home`.
+
+        Rounded up to a power of two. States without an explored way there are left out.
+        """
+        source, target, rates = self._edges
+        waits = np.ceil(-np.log2(rates))
+
+        def returning(wait: float) -> int:
+            fast = waits <= wait
+            return int(np.isfinite(_hops(home, target[fast], source[fast])[among]).sum())
+
+        choices: list[float] = np.unique(waits).tolist() or [0.0]
+        return float(2 ** choices[bisect_left(choices, returning(math.inf), key=returning)])
+
+
+def _hops(
+    starts: Mask, source: NDArray[np.int32], target: NDArray[np.int32]
+) -> NDArray[np.float64]:
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import dijkstra
+
+    graph = csr_array((np.ones(len(source)), (source, target)), shape=(len(starts), len(starts)))
+    return dijkstra(graph, indices=np.flatnonzero(starts), min_only=True)
