@@ -8,8 +8,8 @@ changes a value, not even by rounding.
 
 from __future__ import annotations
 
-from smc.model.expressions import Expr, apply
-from smc.model.operations import Op
+from smc.model.expressions import Expr, apply, literal, to_double
+from smc.model.operations import Op, Type
 
 _WIDE = 128
 _DEEP = 16
@@ -37,10 +37,28 @@ def _turned(op: Op, operands: list[Expr]) -> list[Expr]:
 
 
 def _continued(op: Op, operands: list[Expr]) -> Expr:
-    wide = any(each.op is op and len(each.args) >= _WIDE for each in operands)
-    types = {each.type for each in ([*operands[1::2], operands[-1]] if op is Op.CASE else operands)}
-    if wide and len(types) == 1:
-        return Expr(op, types.pop(), tuple(operands))
-    if op in (Op.MIN, Op.MAX) and not wide:
-        operands = [part for each in operands for part in (each.args if each.op is op else (each,))]
-    return apply(op, *operands)
+    """Where `apply` would copy the arguments of a wide chain, build the node without it."""
+    wide = [each for each in operands if each.op is op and len(each.args) >= _WIDE]
+    if not wide and op in (Op.MIN, Op.MAX):
+        parts = [part for each in operands for part in (each.args if each.op is op else (each,))]
+        return apply(op, *parts)
+    if not wide:
+        return apply(op, *operands)
+    if op in (Op.AND, Op.OR):
+        if literal(op is Op.OR) in operands:
+            return literal(op is Op.OR)
+        kept = [each for each in operands if each.op is not Op.LITERAL]
+        return Expr(op, Type.BOOL, tuple(kept)) if len(kept) > 1 else kept[0]
+    if op is Op.CASE:
+        opened = operands[-1] is wide[-1] and all(
+            each.op is not Op.LITERAL for each in operands[:-1:2]
+        )
+    else:
+        # Ints that come before the first double add up as ints, which `apply` sees to.
+        mixed = wide[0].type is Type.INT and any(each.type is Type.DOUBLE for each in operands)
+        opened = operands[0] is wide[0] and not mixed
+    if not opened:
+        return apply(op, *operands)
+    if any(each.type is Type.DOUBLE for each in operands):
+        operands = [each if each.type is Type.BOOL else to_double(each) for each in operands]
+    return Expr(op, operands[-1].type, tuple(operands))

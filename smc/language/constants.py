@@ -17,10 +17,13 @@ _WANTED = {Type.BOOL: "true or false", Type.INT: "a whole number", Type.DOUBLE: 
 
 
 def split_constants(
-    model: Declarations, properties: Declarations | None, constants: Mapping[str, object]
+    model: Declarations,
+    properties: Declarations | Iterable[Declarations] | None,
+    constants: Mapping[str, object],
 ) -> tuple[dict[str, Value], dict[str, Value]]:
-    """The values for the model and those for the property file, each of its declared type."""
-    declared = {**(properties.definitions if properties else {}), **model.definitions}
+    """The values for the model and those for the properties, each of its declared type."""
+    files = [properties] if isinstance(properties, Declarations) else list(properties or ())
+    declared = {name: each for file in (*files, model) for name, each in file.definitions.items()}
     values = given_values(declared, constants)
     return (
         {name: value for name, value in values.items() if name in model.definitions},

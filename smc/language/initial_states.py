@@ -38,14 +38,16 @@ class _Search:
 
     def examine(self, conditions: list[Expr], parent: Box) -> None:
         box = parent.copy()
-        self._spend(10 + len(box) // 16)
+        self._spend(10 + len(box) // 4)
         conditions = _conjuncts(conditions)
-        for condition in conditions:
-            if not self._narrow(condition, 1, 1, box, Ranges(box)):
-                return
+        ranges = Ranges(box)  # What it remembers while the box shrinks is wide, but not wrong.
+        possible = all(self._narrow(condition, 1, 1, box, ranges) for condition in conditions)
+        self._spend(ranges.work)
+        if not possible:
+            return
         ranges = Ranges(box)
         verdicts = [ranges.of(condition) for condition in conditions]
-        self._spend(2 * ranges.work + len(conditions))
+        self._spend(ranges.work)
         if not all(maybe for _, maybe in verdicts):
             return
         undecided = [

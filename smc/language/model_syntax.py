@@ -59,15 +59,15 @@ def parse_model(source: Source) -> ModelSyntax:
         raise ModelError("the model states its type twice", types[1].span)
     if not any(part.kind == "module" for part in parts):
         raise ModelError("the model has no module", types[0].span)
-    return ModelSyntax(source, definitions_in(parts), _DISCRETE[types[0].word], tuple(parts))
+    return ModelSyntax(source, definitions_in(parts), _DISCRETE[types[0].word], parts)
 
 
 def _other_type(source: Source) -> ModelError | None:
     """A model of another type is refused as such, whatever syntax of its own it has."""
     before = ";"
     with contextlib.suppress(SmcError):
-        for _, word, start, end in tokens(source, "model"):
-            if word in _DISCRETE:
+        for symbol, word, start, end in tokens(source, "model"):
+            if word in _DISCRETE or symbol == "STRAY":
                 break
             if word in _OTHER_TYPES and (before == ";" or before.startswith("end")):
                 return ModelError(

@@ -50,15 +50,16 @@ def modules_of(syntax: ModelSyntax) -> list[Module]:
     uses = {name: [original.word] for name, original in originals.items()}
     for name in in_order(uses, {name: node.span for name, node in originals.items()}):
         if name not in originals:
-            reaches[name] = _reach(parts[name], formulas)
             continue
         original = modules[originals[name].word]
+        if original.name not in reaches:
+            reaches[original.name] = _reach(parts[original.name], formulas)
         reached, size = reaches[name] = reaches[original.name]
         modules[name] = _copy(parts[name], original, reached, formulas)
         copied += size + len(original.renaming)
         if copied > MAX_RENAMED_SIZE:
             raise LimitError(
-                f"the renamed modules have more than the limit of {MAX_RENAMED_SIZE:,} terms in all",
+                f"the renamed modules pass the limit of {MAX_RENAMED_SIZE:,} terms in all",
                 modules[name].span,
             )
     return [modules[name] for name in parts]

@@ -13,7 +13,7 @@ from typing import Any
 from smc.errors import LimitError, Source, Span
 from smc.language.limits import MAX_TOKEN_LENGTH, MAX_TOKENS
 from smc.language.syntax import Node
-from smc.language.syntax_errors import Token, syntax_error
+from smc.language.syntax_errors import Stop, Token, syntax_error
 from smc.language.tables import END, Tables, load_tables
 
 # Keywords only where the grammar can take them, and ordinary names anywhere else.
@@ -30,12 +30,14 @@ def tokens(source: Source, grammar: str) -> Iterator[Token]:
         if kind == "END":
             yield END, "", start, end
             return
+        if kind == "COMMENT":
+            continue
         if end - start > MAX_TOKEN_LENGTH:
             raise LimitError(
                 f"this name or number is longer than the limit of {MAX_TOKEN_LENGTH} characters",
                 Span(source, start, end),
             )
-        if count == MAX_TOKENS:
+        if count >= MAX_TOKENS:
             raise LimitError(
                 f"the text has more than the limit of {MAX_TOKENS:,} names, numbers and signs",
                 Span(source, start, end),
@@ -62,14 +64,15 @@ def parse(source: Source, grammar: str, rule: str) -> Node:
             made, size, kind, layout = rules[~action]
             if size == 0:
                 states.append(0)
-                values.append(Node(kind, [], source, start, start))
+                values.append(Node(kind, (), source, start, start))
                 starts.append(start)
             elif size > 1 or kind is not None:
                 children = _children(values[-size:], layout)
                 if size > 1:
                     del states[1 - size :], values[1 - size :], starts[1 - size :]
                 if kind:
-                    values[-1] = Node(kind, children, source, starts[-1], previous[3])
+                    # A tuple of tokens, unlike a list, costs the garbage collector nothing.
+                    values[-1] = Node(kind, tuple(children), source, starts[-1], previous[3])
                 else:
                     values[-1] = children[0] if kind is None else children
             state = states[-1] = actions[states[-2]][made]
@@ -84,7 +87,7 @@ def parse(source: Source, grammar: str, rule: str) -> Node:
         previous = token
     candidates = [*tables.literals, "NAME", "INTEGER", "STRING", END]
     expected = {each for each in candidates if _can_take(tables, states, each, accepting)}
-    raise syntax_error(source, grammar, previous, token, expected)
+    raise syntax_error(Stop(source, previous, token, expected), grammar == "model")
 
 
 def _children(values: list[Any], layout: list[int | None]) -> list[Any]:

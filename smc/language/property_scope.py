@@ -11,6 +11,7 @@ from smc.language.paths import path_formula, reward_formula
 from smc.language.scope import Scope, too_large
 from smc.language.syntax import Definition, Node
 from smc.language.syntax_errors import QUOTING
+from smc.language.translation import unknown_function
 from smc.model.expressions import Expr, literal, variable
 from smc.model.formulas import (
     LongRunProbability,
@@ -30,7 +31,7 @@ _REFUSALS = {
     ),
     "quantifier": (
         "the path quantifiers E and A are not supported",
-        "sampling cannot tell 'on no path' from 'with probability 0'; try P>0 [ ... ] or P>=1 [ ... ]",
+        "the nearest that sampling can check is P>0 [ ... ] for E, and P>=1 [ ... ] for A",
     ),
     "filter": ("filters are not supported", "a property is checked from the initial states"),
     "multi": ("multi-objective properties, multi(...), are not supported", None),
@@ -72,7 +73,11 @@ class PropertyScope(Scope):
                 node.span,
                 QUOTING if node.source.name.startswith("<") else None,
             )
-        return super().missing(name, node)
+        error = self.unknown_name(name, node)
+        if node.source.text.startswith("(", node.end):
+            raise unknown_function(name, node.span)
+        declare = f"for a constant that --const sets, first declare it: const double {name};"
+        raise ModelError(error.message, error.span, error.hint or declare)
 
     def operator(self, node: Node) -> Expr:
         if node.kind in ("unary_path", "binary_path"):
@@ -106,6 +111,7 @@ class PropertyScope(Scope):
 
     def formula(self, node: Node) -> Expr:
         """A whole property."""
+        self._shared.clear()  # An equal operator of another property has another text.
         expr = self.translate(node)
         self._check_extent(*self._extent(expr), node)
         return expr

@@ -7,11 +7,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-from smc.errors import ModelError, OptionError, Source, Span, did_you_mean
+from smc.errors import ModelError, OptionError, ParseError, Source, Span, did_you_mean
 from smc.language.parser import parse
 from smc.language.syntax import Declarations, Definition, Node, definitions_in
 
-_GAP = re.compile(r'("[^"]*")|(?:\s|//[^\n]*|/\*.*?\*/)++', re.DOTALL)
+_GAP = re.compile(r'("[^"]*")|(?:\s+|//[^\n]*|/\*.*?\*/)+', re.DOTALL)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -67,6 +67,8 @@ class PropertiesSyntax(Declarations):
 
 def parse_properties(source: Source) -> PropertiesSyntax:
     parts = parse(source, "properties", "properties").children
+    if not parts:
+        raise ParseError("expected a property, but there is none", Span(source, 0, 0))
     definitions = definitions_in(parts)
     entries = []
     named: dict[str, Span] = {}

@@ -115,10 +115,13 @@ class Scope:
                 node.span,
                 "to use a condition in several places of a model, make it a formula",
             )
+        raise self.unknown_name(name, node)
+
+    def unknown_name(self, name: str, node: Node) -> ModelError:
         origin = f", which a renaming puts in place of '{node.word}'" if name != node.word else ""
         known = [each for each in (*self.meanings, *self.definitions) if not each.startswith('"')]
         hint = did_you_mean(name, [*known, "true", "false"])
-        raise ModelError(f"unknown name '{name}'{origin}", node.span, hint)
+        return ModelError(f"unknown name '{name}'{origin}", node.span, hint)
 
     def operator(self, node: Node) -> Expr:
         raise ModelError("a P, R or S operator cannot be used here", node.span)

@@ -25,7 +25,7 @@ class Node:
     __slots__ = ("children", "end", "kind", "source", "start")
 
     def __init__(
-        self, kind: str, children: list[Any], source: Source, start: int, end: int
+        self, kind: str, children: tuple[Any, ...], source: Source, start: int, end: int
     ) -> None:
         self.kind = kind
         self.children = children

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from dataclasses import dataclass
 
 from smc.errors import ParseError, Source, Span, did_you_mean
 from smc.language.tables import END
@@ -11,8 +12,9 @@ from smc.language.translation import unknown_function
 
 Token = tuple[str, str, int, int]  # symbol, text, start, end
 
-_BINARY = frozenset("? => <=> | & = != < <= >= > + - * / ^".split())  # noqa: SIM905
-_STARTS_EXPRESSION = frozenset("NAME INTEGER STRING true false func ( - ! P R S".split())  # noqa: SIM905
+QUOTING = "a shell removes double quotes unless the whole property is in single quotes"
+
+_BINARY = {"?", "=>", "<=>", "|", "&", "=", "!=", "<", "<=", ">=", ">", "+", "-", "*", "/", "^"}
 _DESCRIPTIONS = {"NAME": "a name", "STRING": "a name in double quotes", END: "the end"}
 _FOREIGN_WORDS = {
     "clock": "clocks belong to timed automata (pta)",
@@ -21,109 +23,181 @@ _FOREIGN_WORDS = {
     "observables": "observables belong to partially observable models (pomdp)",
     "player": "players belong to games (smg)",
 }
-# Hints by the two tokens at which the parser stopped, then by the last alone.
-_HINTS = {
+# Habits from other languages, by the last two tokens read or by one of them.
+_HABITS = {
     "= =": "equality is written '='",
     "& &": "'and' is written '&'",
     "* *": "a power is written '^'",
     "< >": "'not equal' is written '!='",
     "= <": "'at most' is written '<='",
-    "| |": "'or' is written '|'",
-    "/ *": "this comment has no closing '*/'",
     "||": "'or' is written '|'",
     "and": "'and' is written '&'",
     "or": "'or' is written '|'",
+    "not": "'not' is written '!'",
+    "float": "the types are int, double and bool",
     "%": "a remainder is written mod(a, b), and a percentage as a fraction, such as 0.95",
     "#": "comments start with '//'",
     '"': "this quote is not closed on its line",
     "\\": "remove the backslash: the shell has passed it on",
 }
-QUOTING = "a shell removes double quotes unless the whole property is in single quotes"
+_COMMAND = "a command reads: [action] guard -> rate : (x'=1) & (y'=2) + rate : (x'=0);"
+_OPERATOR = "an operator asks for a value, as in P=? [ ... ], or compares: P>=0.9 [ ... ]"
 
 
-def syntax_error(
-    source: Source, grammar: str, previous: Token, found: Token, expected: set[str]
-) -> ParseError:
-    symbol, text, start, end = found
-    span = Span(source, start, end)
-    if special := _special_case(source, grammar, previous, found, expected):
+@dataclass(frozen=True)
+class Stop:
+    """The parser read `previous`, and then `found` where it `expected` other symbols."""
+
+    source: Source
+    previous: Token
+    found: Token
+    expected: set[str]
+
+    @property
+    def wants_expression(self) -> bool:
+        return "INTEGER" in self.expected
+
+    @property
+    def line(self) -> str:
+        """The end of the current line, up to the token found."""
+        start = self.found[2]
+        return self.source.text[max(0, start - 200) : start].rpartition("\n")[2]
+
+    def span(self, token: Token) -> Span:
+        return Span(self.source, token[2], token[3])
+
+
+def syntax_error(stop: Stop, in_model: bool) -> ParseError:
+    symbol, text, start, _ = stop.found
+    _, before, _, before_end = stop.previous
+    if special := _foreign_model(stop) if in_model else _foreign_property(stop):
         return special
-    hint = _HINTS.get(f"{previous[1]} {text}") or _HINTS.get(text)
+    if text == "/*":
+        return ParseError("this comment has no closing '*/'", stop.span(stop.found))
+    if (stop.previous[0], symbol) == ("NAME", "(") and before_end == start and "*" in stop.expected:
+        error = unknown_function(before, stop.span(stop.previous))
+        return ParseError(error.message, error.span, error.hint)
+    hint = (
+        _HABITS.get(f"{before} {text}")
+        or _HABITS.get(text)
+        or _HABITS.get(before)
+        or _general_hint(stop)
+        or (_model_hint(stop) if in_model else _property_hint(stop))
+    )
     if symbol == "STRAY":
-        return ParseError(f"unexpected character {_character(text)}", span, hint)
-    hint = hint or _hint(source, grammar, previous, found, expected)
-    wanted = _alternatives(expected)
-    if symbol == END or (";" in expected and "\n" in source.text[previous[3] : start]):
-        # What is missing belongs at the end of the last line that was read.
-        span = Span(source, previous[3], previous[3])
-        wanted = "';'" if ";" in expected and END not in expected else wanted
-        place = "at the end" if symbol == END else f"before '{text}'"
+        return ParseError(f"unexpected character {_character(text)}", stop.span(stop.found), hint)
+    wanted = _alternatives(stop.expected)
+    needs_semicolon = ";" in stop.expected and END not in stop.expected
+    if symbol == END or (needs_semicolon and "\n" in stop.source.text[before_end:start]):
+        # What is missing belongs after the last token that was read.
+        wanted = "';'" if needs_semicolon else wanted
+        place = "at the end" if symbol == END else f"before {_quoted(text)}"
+        span = Span(stop.source, before_end, before_end)
         return ParseError(f"expected {wanted} {place}", span, hint)
-    described = text if symbol == "STRING" else f"'{text}'"
-    return ParseError(f"expected {wanted}, found {described}", span, hint)
+    return ParseError(f"expected {wanted}, found {_quoted(text)}", stop.span(stop.found), hint)
 
 
-def _special_case(
-    source: Source, grammar: str, previous: Token, found: Token, expected: set[str]
-) -> ParseError | None:
-    """Errors that have a better explanation than what was expected."""
-    symbol, text, start, end = found
-    span, before = Span(source, start, end), Span(source, previous[2], previous[3])
-    if grammar == "model":
-        for word, place in ((text, span), (previous[1], before)):
-            if word in _FOREIGN_WORDS:
-                return ParseError(f"{_FOREIGN_WORDS[word]}, which smc does not check", place)
-        if symbol == "[" and previous[0] in ("->", "+"):
+def _foreign_model(stop: Stop) -> ParseError | None:
+    for token in (stop.found, stop.previous):
+        if token[1] in _FOREIGN_WORDS:
             return ParseError(
-                "intervals of probabilities (interval models) are not supported", span
+                f"{_FOREIGN_WORDS[token[1]]}, which smc does not check", stop.span(token)
             )
-    elif source.text.startswith(("<<", "[["), start):
-        return ParseError("strategy operators such as <<...>> are not supported", span)
-    elif symbol in ("X", "F", "G") and previous[0] in ("!", "&", "|", "=>", "<=>"):
+    if stop.found[0] == "[" and stop.previous[0] in ("->", "+") and "[" in stop.line:
         return ParseError(
-            f"'{text}' cannot follow '{previous[1]}': LTL formulas are not supported",
-            span,
-            "P [ ... ] takes one temporal operator; to negate it, write !(F ...)",
+            "intervals of probabilities (interval models) are not supported", stop.span(stop.found)
         )
-    if symbol == "(" and previous[0] == "NAME" and previous[3] == start and "+" in expected:
-        error = unknown_function(previous[1], before)
-        return ParseError(error.message, before, error.hint)
     return None
 
 
-def _hint(
-    source: Source, grammar: str, previous: Token, found: Token, expected: set[str]
-) -> str | None:
-    symbol, text, start, _ = found
-    line = source.text[source.text.rfind("\n", 0, start) + 1 : start][-200:]
-    if symbol == "NAME" and "INTEGER" not in expected:
-        if expected == {"STRING"}:
-            return f'write "{text}"'
-        keywords = sorted(each for each in expected if each.islower())
-        if hint := did_you_mean(text, keywords):
-            return hint
-    if symbol == "!" and "INTEGER" in expected:
+def _foreign_property(stop: Stop) -> ParseError | None:
+    symbol, before, span = stop.found[0], stop.previous[0], stop.span(stop.found)
+    if stop.source.text.startswith(("<<", "[["), span.start):
+        return ParseError("strategy operators such as <<...>> are not supported", span)
+    if symbol in ("X", "F", "G") and before in ("!", "&", "|", "=>", "<=>"):
+        return ParseError(
+            f"'{symbol}' cannot follow '{before}': LTL formulas are not supported",
+            span,
+            "P [ ... ] takes one temporal operator; to negate it, write !(F ...)",
+        )
+    if symbol in ("{", "^") and before in ("F", "G", "U", "W"):
+        return ParseError("bounds on rewards or steps are not supported, only on time", span)
+    if (before, symbol) == ("}", "/"):
+        return ParseError("ratio objectives are not supported", span, "divide two R=? operators")
+    return None
+
+
+def _general_hint(stop: Stop) -> str | None:
+    symbol, text, _, end = stop.found
+    if stop.expected == {"STRING"}:
+        return 'write it as in: label "up" = x>0;'
+    if stop.wants_expression and symbol == "!":
         return "put the negation in parentheses"
-    if symbol.isalpha() and symbol == text and "NAME" in expected and "INTEGER" not in expected:
-        return f"'{text}' is a keyword"
-    if symbol == "," and previous[0] == "INTEGER" and source.text[start + 1 : start + 2].isdigit():
-        return "a range is written [0..9]" if ".." in expected else "decimals take a point: 0.5"
-    if grammar == "model":
-        if symbol == "'" or (symbol in (";", "&") and ":" in expected and "->" in line):
-            return "a command reads: [action] guard -> rate : (x'=value) & (y'=value);"
-        if previous[0] == "NAME" and ":" in expected:
-            return did_you_mean(previous[1], ["endmodule", "endrewards"])
-        return None
-    if symbol == "'":
+    if (
+        symbol == ","
+        and stop.previous[0] == "INTEGER"
+        and stop.source.text[end : end + 1].isdigit()
+    ):
+        return (
+            "a range is written [0..9]" if ".." in stop.expected else "decimals take a point: 0.5"
+        )
+    if symbol == "NAME":
+        return did_you_mean(text, sorted(each for each in stop.expected if each.islower()))
+    if (
+        symbol.islower()
+        and "NAME" in stop.expected
+        and re.match(r"\s*[:=;]", stop.source.text[end : end + 9])
+    ):
+        return f"'{text}' is a keyword, so it cannot be a name"
+    return None
+
+
+def _model_hint(stop: Stop) -> str | None:
+    symbol, text, _, _ = stop.found
+    if "const" in stop.expected:
+        if symbol in ("int", "double", "bool"):
+            return f"a constant reads: const {text} N = ...;"
+        if text in ("P", "R", "S") or symbol == "STRING":
+            return "properties go in a file of their own, not in the model"
+    elif stop.expected == {":"} and stop.previous[0] == "NAME":
+        return did_you_mean(stop.previous[1], ["endmodule"]) or (
+            f"a variable reads: x : [0..9] init 0;  {_COMMAND}"
+        )
+    elif symbol == "double":
+        return "a variable is a range such as [0..9], an int or a bool; it cannot be a double"
+    elif stop.previous[0] == "NAME" and re.fullmatch(r"\s*(rewards\s+)?\w+\s*", stop.line):
+        if "rewards" in stop.line.split():
+            return f'a name goes in double quotes: rewards "{stop.previous[1]}"'
+        return did_you_mean(stop.previous[1], ["endrewards"])
+    elif "->" in stop.line and "\n" not in stop.source.text[stop.previous[3] : stop.found[2]]:
+        return None if stop.wants_expression else _COMMAND
+    return None
+
+
+def _property_hint(stop: Stop) -> str | None:
+    symbol, text, start, _ = stop.found
+    before = stop.previous[0]
+    if text == "'":
         return 'labels take double quotes, as in "up"; on Windows, put the property in a file'
-    if symbol == ":" and previous[0] == "NAME":
-        return f'a property\'s name needs its quotes, "{previous[1]}": {QUOTING}'
-    if symbol in ("X", "F", "G", "U", "W") and END in expected:
+    if re.match(r"\.(props|csl|pctl)\s*$", stop.source.text[start : start + 9]):
+        return "to check the properties in a file, give it with --props"
+    if symbol == ":" and before == "NAME":
+        return f'a property\'s name needs its quotes, "{stop.previous[1]}": {QUOTING}'
+    if symbol in ("X", "F", "G", "U", "W") and END in stop.expected:
         return "a path formula goes inside an operator, as in P=? [ F<=10 x=1 ]"
-    if previous[0] in ("P", "S", "R") or (previous[0] == "=" and expected == {"?"}):
-        return "an operator asks for a value, as in P=? [ ... ], or compares: P>=0.9 [ ... ]"
-    if symbol == "]" and "INTEGER" in expected and re.search(r"[FGUWR]\s*[<>=]", line):
-        return "a formula must follow the time bound, in parentheses if it starts with '-'"
+    if before in ("P", "S", "R") or (before == "=" and (symbol == "?" or stop.expected == {"?"})):
+        return _OPERATOR
+    if before in ("C", "I"):
+        return "R [ ... ] takes I=t, C<=t, C, F goal or S"
+    if re.search(r"\b[FGUW]\s*(\[[^]]*|\([\d. ]+|[\d.]+\s+)$", stop.line):
+        return "a time bound reads <=t, <t, >=t, >t, =t or [a,b]"
+    if (
+        symbol == "]"
+        and "P" in stop.expected
+        and END not in stop.expected
+        and before not in _BINARY
+    ):
+        return "a formula must come here; after a time bound, put one that starts with '-' in (...)"
     return None
 
 
@@ -133,20 +207,22 @@ def _alternatives(expected: set[str]) -> str:
         return "a property" if "INTEGER" in expected else "a declaration or a module"
     if "endmodule" in expected and "[" in expected:
         return "a variable, a command or 'endmodule'"
-    names = []
     if "INTEGER" in expected:
-        names.append("an expression")
-        expected = {each for each in expected - _STARTS_EXPRESSION if each.startswith("end")}
-    elif expected - _BINARY and ("?" in expected and "&" in expected):
-        expected = expected - _BINARY - {"U", "W", "R", "{", "'"}
-    elif "]" in expected:
+        return "a reward or 'endrewards'" if "endrewards" in expected else "an expression"
+    if "]" in expected or ")" in expected:
         expected = expected - {"U", "W", "R", "{"}
-    names += [_DESCRIPTIONS.get(each, f"'{each}'") for each in sorted(expected)]
+    if "?" in expected and "&" in expected:
+        expected = expected - _BINARY - {"'"}
+    names = [_DESCRIPTIONS.get(each) or _quoted(each) for each in sorted(expected)]
     return " or ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def _quoted(text: str) -> str:
+    return "a prime (')" if text == "'" else text if text.startswith('"') else f"'{text}'"
 
 
 def _character(character: str) -> str:
     if character.isascii() and character.isprintable():
-        return f"'{character}'"
+        return '"\'"' if character == "'" else f"'{character}'"
     code = f"U+{ord(character):04X} {unicodedata.name(character, '')}".strip()
     return f"'{character}' ({code})" if character.isprintable() else code

@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import json
 import os
-import re
 import sys
 import zlib
 from functools import cache
@@ -20,13 +19,13 @@ if TYPE_CHECKING:
 
 END = "$END"
 _STARTS = {"model": ["model"], "properties": ["properties", "formula"]}
-_LAYOUT = 1  # Raise it when Tables or _reduction changes, so that old cache files are passed over.
+_LAYOUT = 2  # Raise it when Tables or _reduction changes, so that old cache files are passed over.
 
 
 class Tables(NamedTuple):
     """A keyword or sign is its own symbol; other tokens and rules go by their grammar names."""
 
-    pattern: str  # skips spaces and comments, then matches a token in a group named for its kind
+    pattern: str  # skips spaces, then matches a token or comment in a group named for its kind
     literals: list[str]
     actions: list[dict[str, int]]  # by state and symbol: the next state, or ~(index of a rule)
     rules: list[list[Any]]  # see _reduction
@@ -117,19 +116,21 @@ def _unprefixed(name: str) -> str:
 
 
 def _token_pattern(lark: Lark) -> str:
-    skipped, groups, signs = [], [], []
-    for terminal in sorted(
-        lark.terminals, key=lambda each: (-each.priority, -len(each.pattern.value))
-    ):
-        pattern = terminal.pattern.to_regexp()
-        if terminal.name in lark.ignore_tokens:
-            skipped.append(pattern)
-        elif terminal.pattern.type == "re":
-            groups.append(f"(?P<{_unprefixed(terminal.name)}>{pattern})")
-        elif not re.match(r"\w", pattern):  # A keyword is matched as a NAME.
-            signs.append(pattern)
-    groups += [f"(?P<SIGN>{'|'.join(signs)})", "(?P<STRAY>.)", r"(?P<END>\Z)"]
-    return f"(?:{'|'.join(skipped)})*+(?:{'|'.join(groups)})"
+    terminals = sorted(lark.terminals, key=lambda each: (-each.priority, -len(each.pattern.value)))
+    groups = {
+        _unprefixed(each.name): each.pattern.value
+        for each in terminals
+        if each.pattern.type == "re"
+    }
+    signs = [
+        each.pattern.to_regexp()
+        for each in terminals
+        if each.pattern.type == "str" and not each.pattern.value.isalpha()  # A keyword is a NAME.
+    ]
+    space = groups.pop("SPACE")
+    groups |= {"SIGN": rf"(?!/\*)(?:{'|'.join(signs)})", "STRAY": r"/\*|.", "END": r"\Z"}
+    token = "|".join(f"(?P<{name}>{pattern})" for name, pattern in groups.items())
+    return f"(?:{space})?(?:{token})"
 
 
 def _reduction(rule: Rule) -> list[Any]:

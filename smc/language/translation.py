@@ -49,7 +49,7 @@ def type_error(what: str, wanted: Type, found: Type, node: Node) -> ModelError:
     elif found is Type.BOOL:
         hint = "to count a condition, write (condition ? 1 : 0)"
     named = "a number" if wanted is Type.DOUBLE else _NAMED[wanted]
-    return ModelError(f"{what} must be {named}, but this is {_NAMED[found]}", node.span, hint)
+    return ModelError(f"{what} must be {named}, not {_NAMED[found]}", node.span, hint)
 
 
 def operand_nodes(node: Node) -> list[Node]:
@@ -83,7 +83,9 @@ def _conditional(node: Node, operands: list[Expr]) -> Expr:
             if operand.type is not Type.BOOL:
                 raise type_error("the condition before '?'", Type.BOOL, operand.type, child)
         elif not fits(operand.type, wanted):
-            raise type_error("like the first value after '?', each", wanted, operand.type, child)
+            raise type_error(
+                "to match the first value after '?', this one", wanted, operand.type, child
+            )
     return chain(Op.CASE, operands)
 
 
@@ -171,7 +173,7 @@ def call(name: str, node: Node, operands: list[Expr]) -> Expr:
     op, count = _FUNCTIONS[name]
     if count not in (None, len(operands)):
         raise ModelError(
-            f"{name} takes {'one argument' if count == 1 else 'two arguments'}, not {len(operands)}",
+            f"{name} takes {count} argument{'s' * (count == 2)}, not {len(operands)}",
             node.span,
             "the second is the base: log(x, 10)" if op is Op.LOG else None,
         )
