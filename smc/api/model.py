@@ -11,7 +11,7 @@ from smc.api.keywords import CheckOptions, options_in, session_for
 from smc.api.plan import Plan, query_of
 from smc.api.results import Results
 from smc.api.sweep import Sweep
-from smc.errors import Source
+from smc.errors import OptionError, Source
 from smc.language import clean, decode, read_source
 from smc.report.files import Path, output_files
 from smc.results.result import Result
@@ -136,6 +136,8 @@ class Model:
         A constant takes one value, an iterable of values, or a range "a:b" or "a:step:b". Each
         result is added to the file `csv` when it is found; `resume` continues that file.
         """
+        if isinstance(properties, os.PathLike):
+            raise OptionError("a property file is given as props=FILE, not as a property")
         texts = [properties] if isinstance(properties, str) else list(properties)
         plan = Plan(self._family, texts, constants, _source(props), prop)
         (file,) = output_files(csv, inputs=[self._path, props])

@@ -1,16 +1,37 @@
 """The `smc` command: argument handling over the API."""
 
+from __future__ import annotations
+
+import gc
 import os
+import signal
+from types import FrameType
+
+_INTERRUPTED = 130  # Nothing of smc is imported until Ctrl-C is taken care of.
 
 
 def main(arguments: list[str] | None = None) -> int:
-    """Run a command line, by default this process's, and return the exit status."""
+    """Run a command line and return its exit status. With None, it is this process's."""
     try:
         if arguments is None:
+            signal.signal(signal.SIGINT, _interrupt)
             # smc runs its own threads; those of NumPy's BLAS would only delay the start.
             os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         from smc.cli.group import run
 
         return run(arguments)
     except KeyboardInterrupt:
-        return 130
+        return _INTERRUPTED
+    finally:
+        if arguments is None:
+            signal.signal(signal.SIGINT, signal.SIG_IGN)
+            gc.freeze()  # Collecting garbage at exit would take a tenth of a small check's time.
+
+
+def _interrupt(number: int, frame: FrameType | None) -> None:
+    """Inside an import, a KeyboardInterrupt may be swallowed or become an ImportError."""
+    while frame:
+        if frame.f_code.co_filename.startswith("<frozen importlib"):
+            os._exit(_INTERRUPTED)
+        frame = frame.f_back
+    raise KeyboardInterrupt

@@ -41,7 +41,8 @@ def draw_results(results: Sequence[Result]) -> Figure:
     swept = any(_varying(group) for group in panels.values())
     across = 2 if swept and len(panels) > 2 else 1
     down = math.ceil(len(panels) / across)
-    figure = new_figure(7.0 * across, (3.8 if swept else 1.3) * down + 0.2)
+    figure = new_figure(7.0 * across, (3.8 if swept else 1.4) * down + 0.2)
+    figure.set_layout_engine("constrained", h_pad=0.1, w_pad=0.1)
     for place, ((name, text), group) in enumerate(panels.items(), 1):
         axes = figure.add_subplot(down, across, place)
         varying = _varying(group)
@@ -74,13 +75,13 @@ def _ends(result: Result) -> tuple[float, float]:
 def _draw_single(axes: Axes, result: Result) -> None:
     axes.spines["left"].set_visible(False)
     axes.set(yticks=[], ylim=(-1, 2.5))
-    words = "  ".join([wording.answer(result), wording.evidence(result)])
+    words = wording.headline(result)
     axes.annotate(plain(words), (0.5, 0.45), xycoords="axes fraction", ha="center", va="bottom")
     axes.plot(_ends(result), (0, 0), "|-", color="C0")
     axes.plot(_finite(result.estimate), 0, _MARKERS[wording.outcome(result)], color="C0")
     axes.margins(x=0.2)
     if all(map(math.isnan, (*_ends(result), _finite(result.estimate)))):
-        axes.set_xticks([])
+        axes.set_axis_off()
 
 
 def _draw_curves(axes: Axes, group: Sequence[Result], varying: Sequence[str]) -> None:

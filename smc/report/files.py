@@ -5,8 +5,10 @@ from __future__ import annotations
 import os
 import stat
 import sys
+import weakref
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from functools import cached_property
 from typing import BinaryIO
 
 from smc.errors import OptionError
@@ -77,9 +79,18 @@ class OutputFile:
                 sys.stdout.flush()
                 yield sys.stdout.buffer
                 sys.stdout.buffer.flush()
+            elif self.is_stream:
+                yield self._pipe
             else:
-                with open(self.name, "ab") as file:
+                with open(self._target, "ab") as file:
                     yield file
+
+    @cached_property
+    def _pipe(self) -> BinaryIO:
+        """It stays open, since its reader would take a close for the end."""
+        descriptor = os.open(self.name, os.O_WRONLY)
+        weakref.finalize(self, os.close, descriptor)
+        return open(descriptor, "wb", buffering=0, closefd=False)
 
     def _probe(self) -> None:
         if os.path.isdir(self._target) or not os.path.basename(self.name):

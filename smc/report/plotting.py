@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib.util
+import io
 import textwrap
 import warnings
 from typing import TYPE_CHECKING
@@ -49,6 +50,8 @@ def plain(text: str, width: int = 80) -> str:
 def save_figure(figure: Figure, file: OutputFile) -> None:
     require_plotting(file)
     undated = {".svg": {"Date": None}, ".pdf": {"CreationDate": None}}.get(file.suffix)
-    with file.replacing() as stream, warnings.catch_warnings():
+    content = io.BytesIO()
+    with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure.savefig(stream, format=file.suffix[1:], metadata=undated)
+        figure.savefig(content, format=file.suffix[1:], metadata=undated)
+    file.write(content.getvalue())

@@ -55,6 +55,11 @@ def evidence(result: Result) -> str:
     return ", ".join(parts)
 
 
+def headline(result: Result) -> str:
+    support = evidence(result)
+    return f"{answer(result)}  ({support})" if support else answer(result)
+
+
 def effort(result: Result) -> str:
     return (
         f"{result.method} ({result.guarantee}), {counted(result.samples, 'sample')}, "
@@ -64,9 +69,7 @@ def effort(result: Result) -> str:
 
 def facts(result: Result) -> list[tuple[str, str]]:
     """All but the title and the details, each with its heading."""
-    support = evidence(result)
-    headline = f"{answer(result)}  ({support})" if support else answer(result)
-    found = [("result", headline), ("reason", result.reason), ("promise", result.promise)]
+    found = [("result", headline(result)), ("reason", result.reason), ("promise", result.promise)]
     found += [*(("warning", warning) for warning in result.warnings), ("method", effort(result))]
     return [(heading, printable(text)) for heading, text in found if text]
 
