@@ -64,6 +64,6 @@ def cause_of_shortage(reading: Reading, shortfall: float, options: Options) -> s
     if not min(reading.estimate, 1 - reading.estimate) < 1e-3:
         rare = ""
     return (
-        f"{summary.replications:,} replications of {summary.steps:,.0f} steps in all were not "
-        f"enough, as it would take {cost}; {rare}ask for less, or raise --max-samples"
+        f"{summary.replications:,} replications were not enough, as it would take {cost}; "
+        f"{rare}ask for less, or raise --max-samples"
     )

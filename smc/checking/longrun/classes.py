@@ -16,7 +16,7 @@ from smc.simulation.state_table import MISSING
 from smc.statespace.graph import StateGraph, explore
 from smc.stats.precision import Interval
 
-MAX_EXPLORED = 250_000
+MAX_EXPLORED = 100_000
 _EXPLORED_AFTER_FAILURE = 2_000
 # Operators inside S need a test in each state, so they are asked about a few states at a time.
 _FIRST_JUDGED = 64

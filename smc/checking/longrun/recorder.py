@@ -77,7 +77,8 @@ def _sojourns(inside: Expr) -> Updates:
     return {
         "stay_in": case(ends, 0.0, stay_in) + case(inside, DWELL, 0.0),
         "stay_out": case(inside, 0.0, stay_out + DWELL),
-        **_adding(ends, cycles=1.0, squares_in=stay_in * stay_in, squares_out=stay_out * stay_out),
+        **_adding(ends, cycles=1.0, sum_out=stay_out),
+        **_adding(ends, squares_in=stay_in * stay_in, squares_out=stay_out * stay_out),
     }
 
 

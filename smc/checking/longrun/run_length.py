@@ -76,6 +76,7 @@ class RunLength:
     def _is_transient(self, reading: Reading) -> bool:
         """A phase can look stationary for as long as the rare step that ends it does not come."""
         if self._setting.destinations or not reading.summary.changeable:
+            self._transient = None
             return False
         count = self._surroundings.transient(self._run.kept_states)
         self._transient = Condition.at_most("replications shown to be transient", count, 0)

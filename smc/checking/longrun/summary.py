@@ -154,9 +154,9 @@ def _gained(first: Paths, last: Paths, name: str) -> float:
 
 def _sojourns(first: Paths, last: Paths) -> CycleMoments:
     """The cycles that end in the window. Unlike those that begin in it, they are not biased."""
-    names = "cycles", "time", "total", "stay_in", "stay_out", "squares_in", "squares_out"
-    cycles, time, total, open_in, open_out, *squares = (_gained(first, last, n) for n in names)
-    return CycleMoments.of_sums(cycles, total - open_in, time - total - open_out, *squares)
+    names = "cycles", "total", "stay_in", "sum_out", "squares_in", "squares_out"
+    cycles, total, unfinished, *others = (_gained(first, last, name) for name in names)
+    return CycleMoments.of_sums(cycles, total - unfinished, *others)
 
 
 def _returns(first: Paths, last: Paths) -> CycleMoments:
