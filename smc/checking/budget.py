@@ -41,6 +41,10 @@ class Budget:
         """For a verdict that can push the whole formula either way."""
         return replace(self, alpha=min(self.alpha, self.beta), beta=min(self.alpha, self.beta))
 
+    def for_verdict(self) -> Budget:
+        """An interval may give the verdict, so its error must fit the test's."""
+        return replace(self, miss=min(self.miss, self.alpha, self.beta))
+
     def part(self, share: float) -> Budget:
         return replace(self.conjunct(share), beta=self.beta * share)
 

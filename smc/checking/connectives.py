@@ -81,9 +81,7 @@ class _Decision:
     def _sample(self, formula: Expr, budget: Budget) -> bool | None:
         stream = self._stream.child("operand", len(self.findings))
         if formula.op is Op.OPERATOR:
-            if self._context.options.method not in (None, "sprt", "ssp", "confidence-sequence"):
-                # An interval gives the verdict, so its error must fit the test's.
-                budget = replace(budget, miss=min(budget.miss, budget.alpha, budget.beta))
+            budget = budget.for_verdict()
             finding = check_operator(self._context, formula.value, self._state, stream, budget)
         else:
             finding = compare_estimates(self._context, formula, self._state, stream, budget)

@@ -7,10 +7,21 @@ from enum import Enum, auto
 
 import numpy as np
 
+from smc.checking.context import Context
 from smc.checking.endless import EndlessPaths
-from smc.model.formulas import CumulativeReward, InstantReward, PathReward, ReachReward
+from smc.model.expressions import any_of
+from smc.model.formulas import (
+    CumulativeReward,
+    InstantReward,
+    Operator,
+    PathReward,
+    ReachReward,
+    rewards_of,
+)
 from smc.model.markov import MarkovModel, State
 from smc.model.ranges import Range, Ranges
+from smc.simulation.faults import explain_fault
+from smc.simulation.paths import States
 
 _SURVEYED_STATES = 100_000
 
@@ -21,19 +32,32 @@ class Finiteness(Enum):
     UNKNOWN = auto()
 
 
-def finiteness(quantity: PathReward, endless: EndlessPaths | None, state: State) -> Finiteness:
+def finiteness(
+    context: Context, operator: Operator, endless: EndlessPaths | None, state: State
+) -> Finiteness:
     """Sampling would miss a rare path with an infinite reward, so the graph is asked first."""
     if endless is None:
         return Finiteness.FINITE
-    start = np.array([state], np.int32)
+    start, quantity = np.array([state], np.int32), operator.quantity
     if isinstance(quantity, ReachReward):
         graph, infinite, certain = endless.traps.survey(start, _SURVEYED_STATES)
     else:
         graph, earning = endless.traps.surroundings(start, _SURVEYED_STATES)
+        _require_gains(context, operator, graph.states[earning])
         infinite, certain = earning & (graph.closed_classes() >= 0), True
     if infinite.any():
         return Finiteness.INFINITE
     return Finiteness.FINITE if graph.complete and certain else Finiteness.UNKNOWN
+
+
+def _require_gains(context: Context, operator: Operator, states: States) -> None:
+    """Earning a negative reward for ever is a fault, not an infinite total."""
+    model, rewards = context.model, rewards_of(operator.quantity)
+    assert rewards
+    by_step = (~(value >= 0.0) & model.can_fire(action) for action, value in rewards.transitions)
+    losing = context.simulator.evaluator(~(rewards.state >= 0.0) | any_of(by_step))(states)[0] != 0
+    if losing.any():
+        raise explain_fault(model, states[losing.argmax()], rewards.values, operator.span)
 
 
 def reward_bounds(quantity: PathReward, model: MarkovModel) -> tuple[float, float]:

@@ -68,7 +68,7 @@ def check_property(
     truth_valued = checked.formula.type is Type.BOOL
     findings = []
     for number, state in enumerate(states):
-        part = budget.conjunct(1 / len(states))
+        part = (budget.for_verdict() if truth_valued else budget).conjunct(1 / len(states))
         own = stream.child("start", number)
         findings.append(_check_in(context, checked, state, own, part, exact))
         if findings[-1].verdict is False:

@@ -69,7 +69,7 @@ class RewardChecker(Checker):
     def check(self, state: State, stream: Stream, budget: Budget) -> Finding:
         threshold = self.operator.threshold
         try:
-            graph_says = finiteness(self._quantity, self.sampler.endless, state)
+            graph_says = finiteness(self.context, self.operator, self.sampler.endless, state)
         except Stopped as stopped:
             return Finding(method=self._method or "student-t", reason=str(stopped))
         if graph_says is Finiteness.INFINITE:

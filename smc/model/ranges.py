@@ -144,6 +144,8 @@ class Ranges:
             return reduce(_BINARY[op], args)
         if op is Op.POW:
             return _power(args[0], args[1])
+        if op is Op.LOG and args[0].finite and args[0].low > 0:
+            return _widened(math.log(args[0].low), math.log(args[0].high))
         if op is Op.MOD:
             return Range(0, max(0, args[1].high - 1))
         if op is Op.TO_DOUBLE:
@@ -205,13 +207,19 @@ def _divide(a: Range, b: Range) -> Range:
 
 
 def _power(base: Range, exponent: Range) -> Range:
+    if base.low < 0 < exponent.low == exponent.high and exponent.low % 2 == 0:
+        base = Range(max(0.0, -base.high), max(-base.low, base.high), base.nan)
     if not (base.finite and exponent.finite and base.low >= 0) or base.low == 0 > exponent.low:
         return _ANY[Type.DOUBLE]
     corners = [
         compute(Op.POW, Type.DOUBLE, [float(x), float(y)]) for x in base[:2] for y in exponent[:2]
     ]
-    # Unlike the other operations, pow is not correctly rounded.
-    return Range(min(corners) * (1 - 1e-12), max(corners) * (1 + 1e-12))
+    return _widened(min(corners), max(corners))
+
+
+def _widened(low: float, high: float) -> Range:
+    """Unlike the other operations, pow and log are not correctly rounded."""
+    return Range(low * (1 - math.copysign(1e-12, low)), high * (1 + math.copysign(1e-12, high)))
 
 
 def _comparison(surely: bool, possibly: bool, a: Range, b: Range) -> Range:
