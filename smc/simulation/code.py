@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from llvmlite import ir
@@ -19,52 +19,61 @@ def size_of(element: Element) -> int:
     return 8 if element == F64 else int(element.width) // 8
 
 
+@dataclass(frozen=True)
 class Array:
-    """Memory seen as items of `lanes` elements. Indexing loads and stores one item."""
+    """Memory seen as items of `lanes` elements, `stride` items apart. Indexing loads and stores."""
 
-    def __init__(self, builder: Any, pointer: Any, element: Element, lanes: int = 1) -> None:
-        self._builder = builder
-        self._pointer = pointer
-        self._element = element
-        self._lanes = lanes
+    builder: Any
+    pointer: Any
+    element: Element
+    lanes: int = 1
+    stride: Vec | int = 1
 
-    def _item(self, index: Vec | int, type: Any) -> Any:
+    @property
+    def _type(self) -> Any:
+        return vector_type(self.element, self.lanes)
+
+    def _offset(self, index: Vec | int, type: Any) -> Any:
         offset = index.to(I64).ir if isinstance(index, Vec) else ir.Constant(I64, index)
-        return self._builder.gep(self._pointer, [offset], source_etype=type)
+        return self.builder.gep(self.pointer, [offset], source_etype=type)
+
+    def _item(self, index: Vec | int) -> Any:
+        if isinstance(index, Vec):
+            return self._offset(index.to(I64) * self.stride, self._type)
+        return self._offset(self.stride * index, self._type)
 
     def __getitem__(self, index: Vec | int) -> Vec:
-        type = vector_type(self._element, self._lanes)
-        align = size_of(self._element) * self._lanes
-        return Vec(
-            self._builder, self._builder.load(self._item(index, type), typ=type, align=align)
-        )
+        align = size_of(self.element) * self.lanes
+        return Vec(self.builder, self.builder.load(self._item(index), typ=self._type, align=align))
 
     def __setitem__(self, index: Vec | int, value: Vec | float) -> None:
         if not isinstance(value, Vec):
-            value = Vec.constant(self._builder, value, self._element, self._lanes)
-        assert value.ir.type == vector_type(self._element, self._lanes)
-        align = size_of(self._element) * self._lanes
-        self._builder.store(value.ir, self._item(index, value.ir.type), align=align)
+            value = Vec.constant(self.builder, value, self.element, self.lanes)
+        assert value.ir.type == self._type
+        self.builder.store(value.ir, self._item(index), align=size_of(self.element) * self.lanes)
 
     def at(self, index: Vec | int) -> Array:
         """The same memory from an item on."""
-        pointer = self._item(index, vector_type(self._element, self._lanes))
-        return Array(self._builder, pointer, self._element, self._lanes)
+        return replace(self, pointer=self._item(index))
 
     def view(self, offset: Vec | int, element: Element, lanes: int = 1) -> Array:
         """The memory from a byte offset on, as another type."""
-        return Array(self._builder, self._item(offset, _BYTE), element, lanes)
+        return Array(self.builder, self._offset(offset, _BYTE), element, lanes)
 
     def unaligned(self, element: Element) -> Vec:
         """The value of another type that starts here."""
-        return Vec(self._builder, self._builder.load(self._pointer, typ=element, align=1))
+        return Vec(self.builder, self.builder.load(self.pointer, typ=element, align=1))
 
     def scalars(self) -> Array:
-        return Array(self._builder, self._pointer, self._element)
+        return replace(self, lanes=1)
+
+    def lane(self, index: Vec) -> Array:
+        """One lane's element of every item."""
+        return replace(self.scalars().at(index), stride=self.lanes)
 
     @property
     def address(self) -> Vec:
-        return Vec(self._builder, self._builder.ptrtoint(self._pointer, I64))
+        return Vec(self.builder, self.builder.ptrtoint(self.pointer, I64))
 
 
 class Local:

@@ -7,8 +7,8 @@ from itertools import accumulate
 
 import numpy as np
 
-from smc.model.expressions import FALSE, variables_in
-from smc.model.operations import Op, Type
+from smc.model.expressions import FALSE, Expr, nodes
+from smc.model.operations import INT_MAX, INT_MIN, Op, Type
 from smc.simulation.code import Code
 from smc.simulation.transitions import Transition
 from smc.simulation.vector import I32, I64, Vec
@@ -17,51 +17,59 @@ from smc.simulation.vector import I32, I64, Vec
 _MIN_READERS = 8
 _MAX_LISTS_PER_READER = 16
 
+_Window = tuple[int, int]
+"""A reader sees no difference between values up to the first, nor from the second on."""
+_EVERYWHERE: _Window = INT_MIN, INT_MAX
+
 
 class Dependents:
-    """Lists of transitions by the variable they read.
+    """Lists of transitions by the variable they read, each with its window.
 
-    A transition guarded by `x = c` is listed under that value, and is left alone unless x
-    becomes or stops being c. A server that polls a thousand stations then costs no more per
+    A transition guarded by `x = c` is listed under that value, and is not even looked at unless
+    x becomes or stops being c. A server that polls a thousand stations then costs no more per
     step than one that polls ten.
     """
 
     def __init__(self, transitions: Sequence[Transition], variables: int) -> None:
-        readers: list[dict[int, int | None]] = [{} for _ in range(variables)]
+        readers: list[list[tuple[int | None, tuple[int, ...]]]] = [[] for _ in range(variables)]
         for number, transition in enumerate(transitions):
-            read = [
-                expr for move in transition.moves for expr in (move.guard, move.rate, move.fault)
-            ]
             required = _required_values(transition)
-            for index in variables_in(*read):
-                readers[index][number] = required.get(index)
+            for index, window in _windows(transition).items():
+                readers[index].append((required.get(index), (number, *window)))
 
-        lists: list[list[int]] = []
+        lists: list[list[tuple[int, ...]]] = []
         directory = []
-        for by_transition in readers:
-            values = _listed_values(by_transition)
+        for entries in readers:
+            values = _listed_values([value for value, _ in entries if value is not None])
             first = len(lists)
             directory.append((first, values.start, len(values)))
             lists += [[] for _ in range(1 + len(values))]
-            for number, value in by_transition.items():
+            for value, member in entries:
                 place = value - values.start + 1 if values and value is not None else 0
-                lists[first + place].append(number)
+                lists[first + place].append(member)
         self._by_value = len(lists) > variables
         self._directory = np.array(directory, np.int32)
         self._starts = np.array([0, *accumulate(map(len, lists))], np.int32)
-        self._members = np.array([number for each in lists for number in each], np.int32)
-        self.longest = max(map(len, lists), default=0)
+        self._members = np.array([member for each in lists for member in each], np.int32)
+        written = [{i for move in each.moves for i, _ in move.assignments} for each in transitions]
+        self.most_per_step = max(
+            (sum(len(readers[i]) for i in each) for each in written), default=0
+        )
+        visits = (len(lists[directory[i][0]]) for each in written for i in each)
+        self.mean_per_step = sum(visits) / max(1, len(transitions))
 
     def visit(
-        self, code: Code, index: Vec, old: Vec, new: Vec, action: Callable[[Vec], None]
+        self, code: Code, index: Vec, old: Vec, new: Vec, action: Callable[[Vec, Vec], None]
     ) -> None:
-        """Emit `action` for each transition that a change of a variable may affect."""
+        """Emit `action(transition, affected)` for the readers of a variable that has changed."""
         starts = code.array(self._starts.ctypes.data, I32)
         members = code.array(self._members.ctypes.data, I32)
+        lower, higher = old.minimum(new), old.maximum(new)
 
         def visit_list(number: Vec) -> None:
             with code.count(starts[number], starts[number + 1]) as position:
-                action(members[position].to(I64))
+                member = members.at(position * 3)
+                action(member[0], (higher > member[1]) & (lower < member[2]))
 
         if not self._by_value:
             visit_list(index)
@@ -73,6 +81,35 @@ class Dependents:
             place = value.to(I64) - lowest
             with code.when((place >= 0) & (place < values)):
                 visit_list(first + place + 1)
+
+
+def _windows(transition: Transition) -> dict[int, _Window]:
+    """For each variable that the weight depends on, the hull of the windows of its uses."""
+    roots = [expr for move in transition.moves for expr in (move.guard, move.rate, move.fault)]
+    windows = {root.value: _EVERYWHERE for root in roots if root.op is Op.VARIABLE}
+    for node in nodes(*roots):
+        for position, arg in enumerate(node.args):
+            if arg.op is Op.VARIABLE:
+                low, high = _window(node, position)
+                known = windows.get(arg.value, (low, high))
+                windows[arg.value] = (
+                    max(min(low, known[0]), INT_MIN),
+                    min(max(high, known[1]), INT_MAX),
+                )
+    return windows
+
+
+def _window(node: Expr, position: int) -> _Window:
+    if len(node.args) != 2:
+        return _EVERYWHERE
+    other = node.args[1 - position]
+    if other.op is not Op.LITERAL or other.type is not Type.INT:
+        return _EVERYWHERE
+    value: int = other.value
+    if node.op in (Op.LT, Op.LE):
+        return (value - 1, value) if (node.op is Op.LT) == (position == 0) else (value, value + 1)
+    windows = {Op.EQ: (value - 1, value + 1), Op.MIN: (INT_MIN, value), Op.MAX: (value, INT_MAX)}
+    return windows.get(node.op, _EVERYWHERE)
 
 
 def _required_values(transition: Transition) -> dict[int, int]:
@@ -92,8 +129,7 @@ def _required_values(transition: Transition) -> dict[int, int]:
     }
 
 
-def _listed_values(by_transition: dict[int, int | None]) -> range:
-    values = [value for value in by_transition.values() if value is not None]
+def _listed_values(values: list[int]) -> range:
     if len(values) < _MIN_READERS or max(values) - min(values) > _MAX_LISTS_PER_READER * len(
         values
     ):

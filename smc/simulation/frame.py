@@ -27,7 +27,7 @@ class Frame:
 
     def __init__(self, code: Code, address: Vec, shape: Shape) -> None:
         self._memory = code.array(address, I64)
-        self._lanes = shape.lanes
+        self.lanes = shape.lanes
         self.size = 0
         self.generator = self.reserve(I64, WORDS)
         self.holding = self.reserve(F64)
@@ -37,10 +37,10 @@ class Frame:
 
     def reserve(self, element: Element, items: int = 1) -> Array:
         """Append a field."""
-        item = size_of(element) * self._lanes
+        item = size_of(element) * self.lanes
         start = -(-self.size // item) * item
         self.size = start + item * items
-        return self._memory.view(start, element, self._lanes)
+        return self._memory.view(start, element, self.lanes)
 
 
 class Dynamics(Protocol):
@@ -48,8 +48,8 @@ class Dynamics(Protocol):
 
     `choose(frame, timed)` draws each lane's `holding` time (infinite in a deadlock; 1 in a
     DTMC or if not `timed`) and `event`, and sets `faulty`. It draws the same random numbers
-    either way. `fire(frame)` applies `event` where it is not NO_EVENT. `enter(frame)`, where
-    there is one, must follow any outside change of the state.
+    either way. `fire(frame)` applies `event` where it is not NO_EVENT. `enter(frame, lane)`,
+    where there is one, must follow any outside change of a lane's state.
     """
 
     shape: Shape

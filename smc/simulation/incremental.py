@@ -1,8 +1,9 @@
-"""The strategy for large models: one path, and only the rates that an event affects.
+"""The strategy for large models: only the rates that an event affects are evaluated again.
 
-Rates are the leaves of a binary tree of sums, so picking and updating take logarithmic time.
-A sum is always recomputed from its two children: no error builds up, and the tree depends on
-the state alone.
+A path's rates are the leaves of a binary tree of sums, so picking and updating take logarithmic
+time. A sum is always recomputed from its two children: no error builds up, and the tree depends
+on the state alone. Each phase of a step is done for all lanes before the next, so that the CPU
+overlaps their waits for memory.
 """
 
 from __future__ import annotations
@@ -11,145 +12,155 @@ from collections.abc import Sequence
 
 from smc.model.markov import MarkovModel
 from smc.simulation import race
-from smc.simulation.code import Code
+from smc.simulation.code import Array, Code
 from smc.simulation.dependents import Dependents
 from smc.simulation.frame import NO_EVENT, Frame, Shape
 from smc.simulation.jit import MachineCode, new_module
+from smc.simulation.sum_trees import SumTrees
 from smc.simulation.templates import Templates
 from smc.simulation.transitions import Transition
 from smc.simulation.variates import Generator
 from smc.simulation.vector import BOOL, F64, I32, I64, Vec
 
 
-class _TreeFrame(Frame):
-    def __init__(self, code: Code, shape: Shape, templates: Templates) -> None:
-        super().__init__(code, code.args[0], shape)
-        self.leaves = 1 << max(1, templates.transitions - 1).bit_length()
-        self.ready = self.reserve(I64)
-        self.sums = self.reserve(F64, 2 * self.leaves)
-        self.weighed_state = self.reserve(I32, shape.variables)
-        self.pending = self.reserve(I32, 2 * templates.most_assignments)
-
-
 class IncrementalDynamics:
     enter: int | None
 
     def __init__(
-        self, model: MarkovModel, transitions: Sequence[Transition], templates: Templates
+        self,
+        model: MarkovModel,
+        transitions: Sequence[Transition],
+        templates: Templates,
+        lanes: int,
     ) -> None:
-        self.shape = Shape(1, len(model.variables))
-        self._templates = templates
-        self._dependents = Dependents(transitions, len(model.variables))
-        self._factored = not all(transition.plain for transition in transitions)
+        self.shape = Shape(lanes, len(model.variables))
+        dependents = Dependents(transitions, len(model.variables))
         largest = max(
-            (sum(m.guard.size + m.rate.size + 10 for m in each.moves) for each in transitions),
-            default=0,
+            (sum(m.guard.size + m.rate.size for m in t.moves) for t in transitions), default=0
         )
-        self.step_cost = 500 + len(model.variables) // 8 + 4 * largest * self._dependents.longest
+        self.step_cost = lanes * (500 + 4 * largest * dependents.most_per_step) + len(
+            model.variables
+        )
 
         module = new_module()
-        self._reweigh = self._define_reweigh(Code(module, "reweigh", 2))
-        self._notice = self._define_notice(Code(module, "notice", 2))
-        self._define_enter(Code(module, "enter", 1))
-        self._define_choose(Code(module, "choose", 2), model.discrete)
-        self._define_fire(Code(module, "fire", 1))
+        for name, arity in (("enter", 2), ("choose", 2), ("fire", 1)):
+            step = _Step(
+                Code(module, name, arity), self.shape, templates, dependents, model.discrete
+            )
+            getattr(step, name)()
+        self.frame_size = step.frame.size
+        self._tables = templates, dependents  # They must outlive the code that reads them.
         self._machine_code = MachineCode(module)
         self.enter, self.choose, self.fire = map(
             self._machine_code.address, ("enter", "choose", "fire")
         )
 
-    def _frame(self, code: Code) -> _TreeFrame:
-        frame = _TreeFrame(code, self.shape, self._templates)
-        self.frame_size = frame.size
-        return frame
 
-    def _define_reweigh(self, code: Code) -> Code:
-        """`reweigh(frame, transition)` brings one leaf, and the sums above it, up to date."""
-        frame, transition = self._frame(code), code.args[1]
-        weight = code.local(self._templates.weigh(code, frame.state, transition))
-        node = code.local(transition + frame.leaves)
-        with code.when(~frame.sums[node.value].equals(weight.value)):
-            frame.sums[node.value] = weight.value
-            for _ in range(frame.leaves.bit_length() - 1):
-                weight.value += frame.sums[node.value ^ 1]
-                node.value >>= 1
-                frame.sums[node.value] = weight.value
-        code.finish()
-        return code
+class _Step:
+    """Emits one of the three functions of Dynamics."""
 
-    def _define_notice(self, code: Code) -> Code:
-        """`notice(frame, variable)` reweighs what depends on a variable, if it has changed."""
-        frame, index = self._frame(code), code.args[1]
-        old, new = frame.weighed_state[index], frame.state[index]
+    def __init__(
+        self, code: Code, shape: Shape, templates: Templates, dependents: Dependents, discrete: bool
+    ) -> None:
+        self.code, self.templates, self.dependents = code, templates, dependents
+        self.lanes, self.variables, self.discrete = shape.lanes, shape.variables, discrete
+        self.frame = frame = Frame(code, code.args[0], shape)
+        self.ready = frame.reserve(I32).scalars()
+        self.weighed_state = frame.reserve(I32, shape.variables)
+        self.pending = frame.reserve(I32, 2 * templates.most_assignments).scalars()
+        self.pending_end = frame.reserve(I64).scalars()
+        self.trees = SumTrees(code, frame, templates.transitions)
+        # Pairs of a lane and a transition to weigh again.
+        most_stale = templates.transitions + dependents.most_per_step + 1
+        self.stale, self.stale_count = frame.reserve(I32, 2 * most_stale).scalars(), code.local(0)
 
-        def reweigh(transition: Vec) -> None:
-            code.call(self._reweigh, [code.args[0], transition])
-
-        with code.when(old.differs(new)):
-            frame.weighed_state[index] = new
-            self._dependents.visit(code, index, old, new, reweigh)
-        code.finish()
-        return code
-
-    def _define_enter(self, code: Code) -> None:
-        frame = self._frame(code)
-        with code.when(frame.ready[0].equals(0)):
-            frame.ready[0] = 1
-            with code.count(0, self.shape.variables) as index:
-                frame.weighed_state[index] = frame.state[index]
-            with code.count(0, self._templates.transitions) as transition:
-                code.call(self._reweigh, [code.args[0], transition])
+    def enter(self) -> None:
+        code, lane = self.code, self.code.args[1]
+        state, weighed = self._state(lane), self.weighed_state.lane(lane)
+        with code.when(self.ready[lane].equals(0)):
+            self.ready[lane] = 1
+            with code.count(0, self.variables) as index:
+                weighed[index] = state[index]
+            with code.count(0, self.templates.transitions) as transition:
+                self.trees.set(lane, transition, self.templates.weigh(code, state, transition))
         with (
-            code.count(0, self.shape.variables) as index,
-            code.when(frame.weighed_state[index].differs(frame.state[index])),
+            code.count(0, self.variables) as index,
+            code.when(weighed[index].differs(state[index])),
         ):
-            code.call(self._notice, [code.args[0], index])
+            self._notice(lane, index)
+            self._reweigh()
         code.finish()
 
-    def _define_choose(self, code: Code, discrete: bool) -> None:
-        frame, timed = self._frame(code), code.args[1]
-        pick = race.draw(code, frame, discrete, timed)
-        total = frame.sums[1]
-        target, node = pick * total, code.constant(1)
-        for _ in range(frame.leaves.bit_length() - 1):
-            left, right = frame.sums[node * 2], frame.sums[node * 2 + 1]
-            # Rounding in the subtraction must not lead to a leaf with no rate.
-            go_right = (target >= left) & (right > 0)
-            target -= (left.reinterpret(I64) & go_right.mask(I64)).reinterpret(F64)
-            node = node * 2 + go_right.to(I64)
-        frame.event[0] = (node - frame.leaves).to(I32)
-        race.settle(frame, discrete, timed, total, code.constant(0, BOOL))
+    def choose(self) -> None:
+        code, timed = self.code, self.code.args[1]
+        pick = race.draw(code, self.frame, self.discrete, timed)
+        total = self.trees.totals()
+        race.settle(self.frame, self.discrete, timed, total, total.like(0, BOOL))
+        for lane, leaf in enumerate(self.trees.descend(pick * total)):
+            self.frame.event.scalars()[lane] = leaf.to(I32)
         code.finish()
 
-    def _define_fire(self, code: Code) -> None:
-        frame, templates = self._frame(code), self._templates
-        transition = frame.event[0].to(I64)
-        with code.when(transition.equals(NO_EVENT)):
-            code.finish()
+    def fire(self) -> None:
+        code, templates, pending = self.code, self.templates, self.pending
         count = code.local(0)
-        with code.count(*templates.factors_of(code, transition)) as factor:
-            move = self._pick_move(code, frame, factor) if self._factored else factor
-            count.value += templates.assign(
-                code, frame.state, move, frame.pending.at(count.value * 2)
-            )
-        with code.count(0, count.value) as entry:
-            frame.state[frame.pending[entry * 2]] = frame.pending[entry * 2 + 1]
-        with code.count(0, count.value) as entry:
-            code.call(self._notice, [code.args[0], frame.pending[entry * 2]])
+        with code.count(0, self.lanes) as lane:
+            transition = self.frame.event.scalars()[lane].to(I64)
+            with code.when(transition.differs(NO_EVENT)):
+                first = count.value
+                with code.count(*templates.factors_of(code, transition)) as factor:
+                    move = factor if templates.all_plain else self._pick_move(lane, factor)
+                    room = pending.at(count.value * 2)
+                    count.value += templates.assign(code, self._state(lane), move, room)
+                with code.count(first, count.value) as entry:
+                    self._state(lane)[pending[entry * 2]] = pending[entry * 2 + 1]
+            self.pending_end[lane] = count.value
+        count.value = code.constant(0)
+        with code.count(0, self.lanes) as lane:
+            with code.count(count.value, self.pending_end[lane]) as entry:
+                self._notice(lane, pending[entry * 2].to(I64))
+            count.value = self.pending_end[lane]
+        self._reweigh()
         code.finish()
 
-    def _pick_move(self, code: Code, frame: _TreeFrame, factor: Vec) -> Vec:
+    def _state(self, lane: Vec) -> Array:
+        return self.frame.state.lane(lane)
+
+    def _notice(self, lane: Vec, index: Vec) -> None:
+        """Queue what depends on a variable, if it has changed."""
+        weighed = self.weighed_state.lane(lane)
+        old, new = weighed[index], self._state(lane)[index]
+
+        def queue(transition: Vec, affected: Vec) -> None:
+            # Writing first and counting after needs no branch, which could not be predicted.
+            entry = self.stale.at(self.stale_count.value * 2)
+            entry[0], entry[1] = lane.to(I32), transition
+            self.stale_count.value += affected.to(I64)
+
+        with self.code.when(old.differs(new)):
+            weighed[index] = new
+            self.dependents.visit(self.code, index, old, new, queue)
+
+    def _reweigh(self) -> None:
+        code = self.code
+        with code.count(0, self.stale_count.value) as entry:
+            lane, transition = (self.stale[entry * 2 + word].to(I64) for word in range(2))
+            self.trees.set(
+                lane, transition, self.templates.weigh(code, self._state(lane), transition)
+            )
+        self.stale_count.value = code.constant(0)
+
+    def _pick_move(self, lane: Vec, factor: Vec) -> Vec:
         """Factors are independent given the transition, so each picks its move on its own."""
-        templates = self._templates
+        code, templates, state = self.code, self.templates, self._state(lane)
         first, end = templates.moves_of(code, factor)
         picked = code.local(first)
         with code.when(end - first > 1):
-            generator = Generator(frame.generator)
-            target = generator.uniform() * templates.weigh_factor(code, frame.state, factor)
+            generator = Generator(self.frame.generator.lane(lane))
+            target = generator.uniform() * templates.weigh_factor(code, state, factor)
             generator.save()
             running_sum = code.local(code.constant(0, F64))
             with code.count(first, end) as move:
-                weight = templates.weigh_move(code, frame.state, move)
+                weight = templates.weigh_move(code, state, move)
                 reached = (running_sum.value <= target) & (weight > 0)
                 picked.value = reached.select(move, picked.value)
                 running_sum.value += weight

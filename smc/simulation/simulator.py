@@ -12,6 +12,7 @@ from smc.model.cone import Cone, restrict
 from smc.model.expressions import Expr
 from smc.model.markov import MarkovModel
 from smc.model.ranges import Ranges
+from smc.simulation.dependents import Dependents
 from smc.simulation.evaluator import Evaluator
 from smc.simulation.faults import explain_fault
 from smc.simulation.frame import Dynamics
@@ -28,17 +29,24 @@ from smc.simulation.walker import Walker
 
 T = TypeVar("T")
 
-# Past this many operations in a step, updating a few rates beats evaluating all in lanes.
-_MAX_LANE_OPERATIONS = 3000
+# What an incremental step costs in operations of the lane strategy: a fixed part, and one for
+# each transition that reads a changed variable. Past the last figure, lanes compile too slowly.
+_INCREMENTAL_STEP = 1200
+_INCREMENTAL_READER = 100
+_MAX_LANE_OPERATIONS = 12_000
 _MAX_KEPT_KERNELS = 256
 
 
 class Simulator:
-    """Safe to share between threads. `lanes` overrides the strategy; 1 is the incremental one."""
+    """Safe to share between threads. The lanes and the strategy are chosen unless given."""
 
-    def __init__(self, model: MarkovModel, lanes: int | None = None) -> None:
+    def __init__(
+        self, model: MarkovModel, lanes: int | None = None, incremental: bool | None = None
+    ) -> None:
         self.model = model
-        self._lanes = lanes
+        self.lanes = lanes or native_lanes()
+        """How many paths one thread runs at once."""
+        self._incremental = incremental
         self._lock = threading.RLock()
         self._parts: dict[Hashable, Any] = {}
         self._kernels: dict[Hashable, Any] = {}
@@ -57,28 +65,31 @@ class Simulator:
         return self._once(self._parts, "transitions", lambda: transitions_of(self.model))
 
     @property
-    def lanes(self) -> int:
-        """How many paths one thread runs at once."""
-        return self._once(self._parts, "lanes", self._choose_lanes)
+    def incremental(self) -> bool:
+        return self._once(self._parts, "incremental", self._choose_strategy)
 
-    def _choose_lanes(self) -> int:
+    def _choose_strategy(self) -> bool:
         transitions = self.transitions
         if not all(transition.plain for transition in transitions):
-            return 1
-        if self._lanes:
-            return self._lanes
-        small = len(transitions) + len(self.model.variables) < _MAX_LANE_OPERATIONS
-        return (
-            native_lanes() if small and operation_count(transitions) < _MAX_LANE_OPERATIONS else 1
-        )
+            return True
+        if self._incremental is not None:
+            return self._incremental
+        variables = len(self.model.variables)
+        if 6 * len(transitions) + variables > _MAX_LANE_OPERATIONS:
+            return True
+        operations = operation_count(transitions)
+        if not _INCREMENTAL_STEP < operations <= _MAX_LANE_OPERATIONS:
+            return operations > _MAX_LANE_OPERATIONS
+        readers = Dependents(transitions, variables).mean_per_step
+        return operations > _INCREMENTAL_STEP + _INCREMENTAL_READER * readers
 
     def _templates(self) -> Templates:
         return self._once(self._parts, "templates", lambda: Templates(self.transitions))
 
     def _compile_dynamics(self) -> Dynamics:
-        if self.lanes > 1:
-            return LaneDynamics(self.model, self.transitions, self.lanes)
-        return IncrementalDynamics(self.model, self.transitions, self._templates())
+        if self.incremental:
+            return IncrementalDynamics(self.model, self.transitions, self._templates(), self.lanes)
+        return LaneDynamics(self.model, self.transitions, self.lanes)
 
     def _compile_walker(self, monitor: Monitor) -> Walker:
         actions, start = {}, 0

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from smc.simulation.code import Code
+from smc.simulation.code import Array, Code
 from smc.simulation.jit import MachineCode, new_module
 from smc.simulation.vector import F64, I32, I64, Vec
 
@@ -99,17 +99,17 @@ class StateTable:
         return indices
 
 
-def locate(code: Code, table: Vec, key: Vec, stride: Vec | int, add: Vec) -> Vec:
+def locate(code: Code, table: Vec, key: Array, add: Vec) -> Vec:
     """Emit the search for a key, by linear probing, and its insertion if `add`.
 
     Gives its number, or MISSING if it is not there and is not added or does not fit.
     """
-    header, parts = code.array(table, I64), code.array(key, I32)
+    header = code.array(table, I64)
     keys, slots = code.array(header[KEYS], I32), code.array(header[SLOTS], I32)
     width, slot_mask = header[WIDTH], header[SLOT_MASK]
     position = code.local(0)
     with code.count(0, width) as column:
-        mixed = (position.value + parts[column * stride].to(I64)) * 0x9E3779B97F4A7C15
+        mixed = (position.value + key[column].to(I64)) * 0x9E3779B97F4A7C15
         position.value = mixed ^ (mixed >> 32)
     position.value = (position.value * 0xBF58476D1CE4E5B9) >> 32
 
@@ -119,23 +119,23 @@ def locate(code: Code, table: Vec, key: Vec, stride: Vec | int, add: Vec) -> Vec
         probing.leave_if(index.equals(MISSING))
         difference = code.local(code.constant(0, I32))
         with code.count(0, width) as column:
-            difference.value |= keys[index * width + column] ^ parts[column * stride]
+            difference.value |= keys[index * width + column] ^ key[column]
         probing.leave_if(difference.value.equals(0))
         position.value = slot + 1
 
     found, count = code.local(index), header[COUNT]
     with code.when(add & index.equals(MISSING) & (count < header[CAPACITY])):
         with code.count(0, width) as column:
-            keys[count * width + column] = parts[column * stride]
+            keys[count * width + column] = key[column]
         slots[slot] = (count + 1).to(I32)
         header[COUNT] = count + 1
         found.value = count
     return found.value
 
 
-def value_of(code: Code, table: Vec, key: Vec, stride: int) -> Vec:
+def value_of(code: Code, table: Vec, key: Array) -> Vec:
     """Emit the lookup of a key's value, which is NaN for a missing key."""
-    index = locate(code, table, key, stride, code.constant(0).differs(0))
+    index = locate(code, table, key, code.constant(0).differs(0))
     values = code.array(code.array(table, I64)[VALUES], F64)
     return (index < 0).select(math.nan, values[index.maximum(0)])
 
@@ -146,7 +146,9 @@ def _locator() -> tuple[Callable[..., int], MachineCode]:
     table, rows, count, add, indices = code.args
     row_bytes = code.array(table, I64)[WIDTH] * 4
     with code.count(0, count) as row:
-        code.array(indices, I64)[row] = locate(code, table, rows + row * row_bytes, 1, add > 0)
+        code.array(indices, I64)[row] = locate(
+            code, table, code.array(rows + row * row_bytes, I32), add > 0
+        )
     code.finish()
     machine_code = MachineCode(code.module)
     return machine_code.function("locate", 5), machine_code

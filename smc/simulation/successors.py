@@ -133,7 +133,7 @@ class _Search:
             rate.value *= templates.weigh_move(code, self.source, move)
             with code.count(0, templates.assign(code, self.source, move, self.pending)) as entry:
                 successor[self.pending[entry * 2]] = self.pending[entry * 2 + 1]
-        target = locate(code, self.table, successor.address, 1, self.table.differs(0))
+        target = locate(code, self.table, successor, self.table.differs(0))
         with code.when(target.equals(MISSING) | (self.written.value >= self.room)):
             code.finish(self.row.value)
         edge = code.array(self.edges + self.written.value * EDGE.itemsize, F64)

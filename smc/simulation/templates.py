@@ -5,9 +5,9 @@ So 10,000 moves of a few shapes cost a few small functions to compile.
 
 from __future__ import annotations
 
-import math
 import struct
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from itertools import accumulate
 
 import numpy as np
@@ -39,8 +39,8 @@ class Templates:
         for move in (move for factor in factors for move in factor):
             shape, parameters, offsets = _abstract(move)
             if shape not in shapes:
-                _define_weigh(Code(module, f"weigh{len(shapes)}", 2, F64), move, offsets)
-                _define_assign(Code(module, f"assign{len(shapes)}", 3), move, offsets)
+                _define_weigh(Code(module, f"weigh{len(shapes)}", 3, F64), move, offsets)
+                _define_assign(Code(module, f"assign{len(shapes)}", 4), move, offsets)
                 shapes[shape] = len(shapes)
             row_start.append(len(words))
             words += (shapes[shape], *parameters)
@@ -51,7 +51,7 @@ class Templates:
         self._row_start = np.array(row_start, np.int32)
         self._first_factor = _offsets([len(transition.factors) for transition in transitions])
         self._first_move = _offsets([len(factor) for factor in factors])
-        self._all_plain = all(transition.plain for transition in transitions)
+        self.all_plain = all(transition.plain for transition in transitions)
         self.transitions = len(transitions)
         self.most_factors = max((len(each.factors) for each in transitions), default=0)
         self.most_assignments = max(map(_most_assignments, transitions), default=0)
@@ -63,7 +63,7 @@ class Templates:
         return self._stretch(code, self._first_move, factor)
 
     def _stretch(self, code: Code, starts: NDArray[np.int32], index: Vec) -> tuple[Vec, Vec]:
-        if self._all_plain:
+        if self.all_plain:
             return index, index + 1
         table = code.array(starts.ctypes.data, I32)
         return table[index].to(I64), table[index + 1].to(I64)
@@ -71,12 +71,12 @@ class Templates:
     def weigh_move(self, code: Code, state: Array, move: Vec) -> Vec:
         """Emit the move's rate: zero if it is disabled, NaN if it faults."""
         function, row = self._dispatch(code, move, 0)
-        return code.call(function, [state.address, row], F64)
+        return code.call(function, [state.address, state.stride, row], F64)
 
     def assign(self, code: Code, state: Array, move: Vec, pending: Array) -> Vec:
         """Emit the move's assignments into `pending` as (variable, value); gives their count."""
         function, row = self._dispatch(code, move, 1)
-        return code.call(function, [state.address, row, pending.address])
+        return code.call(function, [state.address, state.stride, row, pending.address])
 
     def _dispatch(self, code: Code, move: Vec, job: int) -> tuple[Vec, Vec]:
         start = code.array(self._row_start.ctypes.data, I32)[move]
@@ -91,7 +91,7 @@ class Templates:
 
     def weigh(self, code: Code, state: Array, transition: Vec) -> Vec:
         """Emit the transition's rate. A factor that blocks it also hides the faults of others."""
-        if self._all_plain:
+        if self.all_plain:
             return self.weigh_move(code, state, transition)
         product, blocked = code.local(code.constant(1, F64)), code.local(0)
         with code.count(*self.factors_of(code, transition)) as factor:
@@ -134,7 +134,8 @@ def _abstract(move: Move) -> tuple[Hashable, list[int], dict[Expr, int]]:
 
 
 def _row_compiler(code: Code, offsets: dict[Expr, int]) -> Compiler:
-    state, row = code.array(code.args[0], I32), code.array(code.args[1], I32)
+    state = replace(code.array(code.args[0], I32), stride=code.args[1])
+    row = code.array(code.args[2], I32)
 
     def leaf(node: Expr) -> Vec | None:
         offset = offsets.get(node)
@@ -149,13 +150,14 @@ def _row_compiler(code: Code, offsets: dict[Expr, int]) -> Compiler:
 
 def _define_weigh(code: Code, move: Move, offsets: dict[Expr, int]) -> None:
     value = _row_compiler(code, offsets)
-    weight = value(move.guard).select(value(move.rate), 0.0)
-    code.finish(value(move.fault).select(math.nan, weight))
+    # Masking the bits avoids the branches that a choice between doubles would become.
+    bits = value(move.rate).reinterpret(I64) & value(move.guard).mask(I64)
+    code.finish((bits | value(move.fault).mask(I64)).reinterpret(F64))
 
 
 def _define_assign(code: Code, move: Move, offsets: dict[Expr, int]) -> None:
     value = _row_compiler(code, offsets)
-    row, pending = code.array(code.args[1], I32), code.array(code.args[2], I32)
+    row, pending = code.array(code.args[2], I32), code.array(code.args[3], I32)
     for number, (_, expr) in enumerate(move.assignments):
         pending[2 * number] = row[1 + number]
         pending[2 * number + 1] = value(expr).to(I32)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from llvmlite import ir
@@ -133,6 +133,16 @@ class Vec:
 
     def reinterpret(self, element: Element) -> Vec:
         return self._wrap(self.builder.bitcast(self.ir, vector_type(element, self.lanes)))
+
+    def lane(self, index: int) -> Vec:
+        return self._wrap(self.builder.extract_element(self.ir, ir.Constant(I32, index)))
+
+    def from_lanes(self, scalars: Sequence[Vec]) -> Vec:
+        """A value of this type, made of these."""
+        value = ir.Constant(self.ir.type, ir.Undefined)
+        for index, scalar in enumerate(scalars):
+            value = self.builder.insert_element(value, scalar.ir, ir.Constant(I32, index))
+        return self._wrap(value)
 
     def lane_bits(self) -> Vec:
         """The truth values as the bits of one integer, lane 0 lowest."""

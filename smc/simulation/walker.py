@@ -72,6 +72,7 @@ class _Kernel:
         frame.size = dynamics.frame_size
         self.registers = {name: frame.reserve(F64) for name in monitor.registers}
         self.status = frame.reserve(I32)
+        self.occupied = frame.reserve(I32)
         self.owner = frame.reserve(I64).scalars()
         self.waiting = code.local(0)
         self.busy = code.local(0)
@@ -115,7 +116,11 @@ class _Kernel:
         time, holding = self.registers["time"][0], frame.holding[0]
         horizon = value(self.monitor.horizon)
         arrival = time + holding
-        fires = (arrival <= horizon) & (holding < math.inf) & (frame.faulty[0] >= 0)
+        fires = (
+            (arrival <= horizon)
+            & (holding < math.inf)
+            & ((self.occupied[0] & ~frame.faulty[0]) < 0)
+        )
         inputs["dwell"] = holding.minimum(horizon - time)
         inputs["event"] = event = fires.select(frame.event[0], NO_EVENT)
         updates = {name: value(expr) for name, expr in self.monitor.updates}
@@ -157,8 +162,7 @@ class _Kernel:
             keys[index] = part.to(I32)
         header = code.array(self.tables, I64)[table]
         with code.each_bit(self.busy.value) as lane:
-            address = keys.scalars().at(lane).address
-            found.scalars()[lane] = value_of(code, header, address, self.lanes)
+            found.scalars()[lane] = value_of(code, header, keys.lane(lane))
         return found[0]
 
     def _field(self, path: Vec, name: str) -> Array:
@@ -179,23 +183,25 @@ class _Kernel:
             self.waiting.value = path + 1
             self.busy.value |= code.constant(1) << lane
             self.owner[lane] = path
+            self.occupied.scalars()[lane] = -1
             self.frame.faulty.scalars()[lane] = 0
             saved = self._field(path, "generator")
             with code.when((saved[2] | saved[3]).equals(0)):
                 for index, word in enumerate(variates.seeded(saved[0], saved[1])):
                     saved[index] = word
             for field, slots, items in self._moved(path, lane, self.monitor.registers):
-                self._copy(items, field, 1, slots, self.lanes)
+                self._copy(items, field, slots)
             if self.dynamics.enter:
-                code.call(self.dynamics.enter, [self.address])
+                code.call(self.dynamics.enter, [self.address, lane])
 
     def _store(self, lane: Vec) -> None:
         path = self.owner[lane]
+        self.occupied.scalars()[lane] = 0
         self.busy.value &= ~(self.code.constant(1) << lane)
         self._field(path, "status")[0] = self.status.scalars()[lane]
         written = ["time", "steps", *(name for name, _ in self.monitor.updates)]
         for field, slots, items in self._moved(path, lane, written):
-            self._copy(items, slots, self.lanes, field, 1)
+            self._copy(items, slots, field)
 
     def _moved(
         self, path: Vec, lane: Vec, registers: Sequence[str]
@@ -204,15 +210,12 @@ class _Kernel:
         places = [(name, self.registers[name], 1) for name in registers]
         places.append(("generator", self.frame.generator, variates.WORDS))
         places.append(("state", self.frame.state, self.dynamics.shape.variables))
-        return [
-            (self._field(path, name), place.scalars().at(lane), items)
-            for name, place, items in places
-        ]
+        return [(self._field(path, name), place.lane(lane), items) for name, place, items in places]
 
-    def _copy(self, items: int, source: Array, read: int, target: Array, write: int) -> None:
+    def _copy(self, items: int, source: Array, target: Array) -> None:
         if items <= _MAX_UNROLLED_COPY:
             for item in range(items):
-                target[item * write] = source[item * read]
+                target[item] = source[item]
         else:
             with self.code.count(0, items) as index:
-                target[index * write] = source[index * read]
+                target[index] = source[index]

@@ -8,7 +8,7 @@ from scipy.stats import binomtest
 
 import smc
 from smc.model.expressions import case
-from smc.simulation.monitor import STEPS, TIME, Monitor
+from smc.simulation.monitor import AT_STEP_LIMIT, RUNNING, STEPS, TIME, Monitor
 from smc.simulation.paths import copies, new_paths
 from smc.simulation.simulator import Simulator
 from smc.statespace.graph import explore
@@ -16,7 +16,6 @@ from tests import generators, interpreter
 from tests.building import model_of
 
 ONE_STEP = Monitor(case((STEPS >= 1) | (TIME > 1e300), 1, 0))
-STRATEGIES = st.sampled_from([1, 4, 8])
 UNLIKELY = 1e-8
 
 
@@ -36,9 +35,9 @@ def assert_one_step_matches(model, simulator, draws=2000):
 
 
 @settings(max_examples=25)
-@given(generators.models(), STRATEGIES)
-def test_one_step_follows_the_interpreters_rates(model, lanes):
-    assert_one_step_matches(model, Simulator(model_of(model.text()), lanes))
+@given(generators.models(), st.sampled_from([2, 8]), st.booleans())
+def test_one_step_follows_the_interpreters_rates(model, lanes, incremental):
+    assert_one_step_matches(model, Simulator(model_of(model.text()), lanes, incremental))
 
 
 @settings(max_examples=25)
@@ -64,12 +63,12 @@ def test_a_product_that_stays_in_factors(discrete):
     assert explore(simulator, model.states, 99).rates.toarray() == pytest.approx(np.array(expected))
 
 
-@pytest.mark.parametrize("lanes", [1, 8])
-def test_many_moves_whose_guards_exclude_each_other(lanes):
+@pytest.mark.parametrize("incremental", [False, True])
+def test_many_moves_whose_guards_exclude_each_other(incremental):
     up = [("", ("=", "x0", k), [(1.5, (k + 1) % 24), (1 + k % 2, k // 2)]) for k in range(24)]
     down = [("", ("&", ("<", "x0", k), (">", "x0", k - 6)), [(1.5, 0)]) for k in (5, 9, 20)]
     model = interpreter.Model(False, 23, [up + down])
-    assert_one_step_matches(model, Simulator(model_of(model.text()), lanes))
+    assert_one_step_matches(model, Simulator(model_of(model.text()), incremental=incremental))
 
 
 @settings(max_examples=30)
@@ -81,3 +80,19 @@ def test_until_agrees_with_the_matrix_exponential(model, data):
     result = smc.loads(model.text()).check(formula, samples=20_000, seed=1)
     exact = float(np.clip(model.until(hold, goal, low, high), 0, 1))
     assert binomtest(result.details["successes"], 20_000, exact).pvalue > UNLIKELY
+
+
+@settings(max_examples=25)
+@given(generators.models())
+def test_rates_kept_along_a_path_equal_rates_evaluated_anew(model):
+    """Each paused path is loaded into a new frame, where all its rates are evaluated."""
+    simulator = Simulator(model_of(model.text()), incremental=True)
+    monitor = Monitor(case(TIME > 1e300, 1, 0))
+    whole = new_paths(monitor, model.states[:8], 3, {"step_limit": 40})
+    stepped = whole.copy()
+    simulator.advance(monitor, whole)
+    for step in range(1, 41):
+        stepped["step_limit"] = step
+        stepped["status"][stepped["status"] == AT_STEP_LIMIT] = RUNNING
+        simulator.advance(monitor, stepped)
+    assert np.array_equal(whole, stepped)

@@ -26,16 +26,18 @@ def assert_same_paths(a, b):
     assert np.array_equal(a["steps"], b["steps"])
 
 
+@pytest.mark.parametrize("incremental", [False, True])
 @pytest.mark.parametrize("lanes", [2, 4, 16])
-def test_a_path_depends_only_on_its_number(lanes):
+def test_a_path_depends_only_on_its_number(lanes, incremental):
     assert_same_paths(
-        sample(Simulator(CORNERS, lanes), 37, 300), sample(Simulator(CORNERS), 0, 337)[37:]
+        sample(Simulator(CORNERS, lanes, incremental), 37, 300),
+        sample(Simulator(CORNERS, 8, incremental), 0, 337)[37:],
     )
 
 
-@pytest.mark.parametrize("lanes", [1, 8])
-def test_a_paused_path_goes_on_as_if_it_had_not_been(lanes):
-    simulator = Simulator(CORNERS, lanes)
+@pytest.mark.parametrize("incremental", [False, True])
+def test_a_paused_path_goes_on_as_if_it_had_not_been(incremental):
+    simulator = Simulator(CORNERS, incremental=incremental)
     paths = sample(simulator, 0, 200, step_limit=3)
     paused = paths["status"] == AT_STEP_LIMIT
     assert paused.sum() > 150
@@ -68,9 +70,9 @@ def test_the_incremental_strategy_follows_guards_that_name_a_value(monkeypatch):
     commands = [f"[] s={k} & n>0 -> {k + 1} : (s'={(k + 5) % 12}) & (n'=n-1);" for k in stations]
     commands += ["[] s<6 & n<3 -> 4 : (n'=n+1);", "[] true -> 1 : (s'=mod(s+1,12));"]
     model = model_of(f"ctmc module m s : [0..11]; n : [0..3]; {' '.join(commands)} endmodule")
-    by_value = sample(Simulator(model, 1), 0, 200, 20.0)
+    by_value = sample(Simulator(model, incremental=True), 0, 200, 20.0)
     monkeypatch.setattr(dependents, "_MIN_READERS", 99)
-    assert_same_paths(by_value, sample(Simulator(model, 1), 0, 200, 20.0))
+    assert_same_paths(by_value, sample(Simulator(model, incremental=True), 0, 200, 20.0))
 
 
 def test_a_large_model_is_sampled_incrementally_and_correctly():
@@ -78,7 +80,7 @@ def test_a_large_model_is_sampled_incrementally_and_correctly():
     unit = "up0 : bool init true; [] true -> (up0 ? 1 : 3) : (up0'=!up0);"
     text = f"ctmc module m0 {unit} endmodule {units}"
     simulator = Simulator(model_of(text))
-    assert simulator.lanes == 1
+    assert simulator.incremental
     up = sample(simulator, 0, 100, end=0.25)["state"]
     assert up.mean() == pytest.approx(0.75 + 0.25 * np.exp(-1), abs=5 * 0.37 / up.size**0.5)
 
