@@ -9,6 +9,8 @@ from smc.version import __version__
 # A name is imported when first used, so that the command line starts quickly.
 _HOMES = {
     "CheckOptions": "smc.api.keywords",
+    "Coverage": "smc.results.coverage",
+    "Comparison": "smc.results.comparison",
     "LimitError": "smc.errors",
     "Model": "smc.api.model",
     "ModelError": "smc.errors",
@@ -42,6 +44,8 @@ if TYPE_CHECKING:
     from smc.errors import SchedulerError as SchedulerError
     from smc.errors import SimulationError as SimulationError
     from smc.errors import SmcError as SmcError
+    from smc.results.coverage import Coverage as Coverage
+    from smc.results.comparison import Comparison as Comparison
     from smc.results.model_info import ModelInfo as ModelInfo
     from smc.results.progress import Progress as Progress
     from smc.results.result import RequirementError as RequirementError

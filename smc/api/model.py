@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from networkx import MultiDiGraph
 
     from smc.api.exploring import Simulation, SimulationOptions
+    from smc.results.coverage import Coverage
+    from smc.results.comparison import Comparison
     from smc.results.model_info import ModelInfo
 
 Constants = Mapping[str, object]
@@ -70,6 +72,53 @@ class Model:
         query = query_of(self._family, property, constants, _source(props))
         with session_for(options) as session:
             return session.check(query)
+
+    def coverage(
+        self,
+        property: str,
+        *,
+        true_value: float | None = None,
+        runs: int | None = None,
+        min_misses: int = 200,
+        coverage_error: float = 0.01,
+        plot: Path | None = None,
+        constants: Constants | None = None,
+        props: Path | None = None,
+        **options: Unpack[CheckOptions],
+    ) -> Coverage:
+        """Repeat an estimate, and count the intervals that hold the true or else exact value."""
+        from smc.api.coverage import plot_file, save_plot
+        from smc.checking.longrun.coverage import StoppingRule, analyse_coverage
+
+        query = query_of(self._family, property, constants, _source(props))
+        rule = StoppingRule(runs, min_misses, coverage_error)
+        file = plot_file(plot, [self._path, props])
+        with session_for(options) as session:
+            found = analyse_coverage(session, query, true_value, rule)
+        save_plot(found, file)
+        return found
+
+    def compare(
+        self,
+        property: str,
+        *,
+        constants: Constants | None = None,
+        props: Path | None = None,
+        repeat: int = 1,
+        true_value: float | None = None,
+        plot: Path | None = None,
+        **options: Unpack[CheckOptions],
+    ) -> Comparison:
+        """Run every method that fits the property on the same paths, `repeat` times over.
+
+        They are judged by `true_value` or, in a small model, by the exact solution.
+        """
+        from smc.api.comparing import run_comparison
+
+        query = query_of(self._family, property, constants, _source(props))
+        (file,) = output_files(plot, inputs=[self._path, props])
+        with session_for(options) as session:
+            return run_comparison(session, query, repeat, true_value, file)
 
     def simulate(
         self,

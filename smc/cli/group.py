@@ -16,6 +16,9 @@ from smc.version import __version__
 # The command NAME is the function NAME in smc/cli/NAME.py, which is imported only to run it.
 COMMANDS = {
     "check": "Decide or estimate properties of a model.",
+    "coverage": "Measure how often a method's intervals hold the true value.",
+    "analyze": "Long-run averages of another simulator's output, from CSV.",
+    "compare": "Run every method that fits a property on the same paths.",
     "simulate": "Sample paths: event by event, or as bands over many.",
     "info": "Describe a model and its reachable states.",
 }
@@ -42,7 +45,7 @@ class _LazyGroup(click.Group):
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     epilog="""\b
 Examples:
-  smc check models/queue.ctmc 'P<0.5 [ F<=5 "full" ]'
+  smc check models/queue.ctmc 'P<0.1 [ F<=2 "full" ]'
   smc check models/queue.ctmc --props models/queue.props
   smc check --help""",
 )

@@ -42,18 +42,19 @@ class LRE:
         self._crossings += np.cumsum(leaving - arriving)
         self._last_bin = int(visited[-1])
 
-    def estimates(self, confidence: float = 0.99) -> tuple[Estimate, ...]:
-        """One for each level, in ascending order."""
-        below = np.cumsum(self._times)[:-1].tolist()
-        above = np.cumsum(self._times[::-1])[-2::-1].tolist()
-        rows = zip(self.levels, below, above, self._crossings[:-1].tolist(), strict=True)
+    def estimates(self, confidence: float = 0.99, *, above: bool = False) -> tuple[Estimate, ...]:
+        """One for each level, in ascending order: of F(x) or, with `above`, of 1 - F(x)."""
+        lower = np.cumsum(self._times)[:-1].tolist()
+        upper = np.cumsum(self._times[::-1])[-2::-1].tolist()
+        sides = (upper, lower) if above else (lower, upper)
+        rows = zip(self.levels, *sides, self._crossings[:-1].tolist(), strict=True)
         return tuple(self._estimate(*row, confidence) for row in rows)
 
     def _estimate(
-        self, level: float, below: float, above: float, crossings: int, confidence: float
+        self, level: float, inside: float, outside: float, crossings: int, confidence: float
     ) -> Estimate:
-        chain = below, above, crossings, self._discrete
-        value = below / (below + above) if below + above else math.nan
+        chain = inside, outside, crossings, self._discrete
+        value = inside / (inside + outside) if inside + outside else math.nan
         variance = lre_variance(*chain)
         return Estimate(
             method="lre",

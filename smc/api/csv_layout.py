@@ -1,0 +1,209 @@
+"""How a table of numbers was saved: its separator, decimal mark, titles and header."""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from smc.errors import OptionError, ParseError, did_you_mean
+
+_SAMPLE = 1000
+_COMMENT = ("#", "//", "%")
+_NUMERIC = re.compile(
+    r"[+-]?[.,]?\d[\d.,' ]*([eEdD][+-]?\d+)?|true|false|\d{4}-\d\d-\d\d.*", re.IGNORECASE
+)
+_MISSING = re.compile(r"na|n/a|[+-]?nan|null|[+-]?inf(inity)?|#.*", re.IGNORECASE)
+# One mark before three digits may set off thousands or begin a fraction.
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+Line = tuple[int, str]
+
+
+def rows_of(lines: Iterable[Line], separator: str, name: str) -> Iterator[Row]:
+    """Without comments, empty rows and empty cells at the end."""
+    for number, line in lines:
+        text = line.strip()
+        if text.startswith(_COMMENT) and not re.match(r"#[A-Z/0]+[!?]|#N/A", text):
+            continue
+        if not separator:
+            cells = [text.strip('"')]
+        elif '"' not in text:
+            cells = text.split() if separator == " " else line.split(separator)
+        else:
+            try:
+                quoted = text if separator == " " else line
+                cells = next(csv.reader([quoted], delimiter=separator, skipinitialspace=True))
+            except csv.Error as error:
+                raise ParseError(f"{name}:{number}: {error}") from None
+        cells = [cell.strip() for cell in cells]
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            yield Row(number, cells)
+
+
+def is_numeric(cell: str) -> bool:
+    return bool(_NUMERIC.fullmatch(cell))
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`headers` are the rows of text just above the data, which starts on `first_line`."""
+
+    name: str
+    separator: str
+    width: int
+    numeric: tuple[int, ...]
+    headers: tuple[list[str], ...]
+    first_line: int
+
+    def label(self, column: int) -> str:
+        named = [each[column] for each in self.headers if each[column]]
+        return named[-1 if self.width == 1 else 0] if named else f"column {column + 1}"
+
+    def listing(self, columns: Iterable[int]) -> str:
+        return ", ".join(
+            f"{k + 1} ({self.label(k)})" if self.headers else f"{k + 1}" for k in columns
+        )
+
+    def column(self, option: str, wanted: str) -> int:
+        """By its name, in any case, or by its number from 1."""
+        for fold in (str.strip, _folded):
+            named = {
+                k for row in self.headers for k, x in enumerate(row) if fold(x) == fold(wanted)
+            }
+            if len(named) > 1:
+                raise OptionError(
+                    f"several columns of '{self.name}' are called '{wanted}'",
+                    hint=f"give {option} a number: {self.listing(sorted(named))}",
+                )
+            if named:
+                return named.pop()
+        if re.fullmatch(r"\d{1,9}", wanted) and 1 <= int(wanted) <= self.width:
+            return int(wanted) - 1
+        close = did_you_mean(wanted, [cell for row in self.headers for cell in row])
+        raise OptionError(
+            f"{option}: '{self.name}' has no column '{wanted}'",
+            hint=close or f"its columns are {self.listing(range(min(self.width, 30)))}",
+        )
+
+
+def _folded(name: str) -> str:
+    return re.sub(r"[\s_-]+", " ", name).strip().casefold()
+
+
+def layout_of(
+    lines: Sequence[Line], name: str, separator: str | None, decimal: str | None
+) -> Layout:
+    """From the first lines of a file."""
+    lines = [(number, line) for number, line in lines[: 4 * _SAMPLE] if line.strip()][:_SAMPLE]
+    if lines and (declared := re.fullmatch(r'"?sep=(.)"?[ ,;]*', lines[0][1], re.IGNORECASE)):
+        lines, separator = lines[1:], declared[1] if separator is None else separator
+    if separator is None:
+        separator = _separator(lines, name, decimal)
+    rows = list(rows_of(lines, separator, name))
+    data = [row for row in rows if any(map(is_numeric, row.cells))]
+    if not data:
+        raise ParseError(f"'{name}' has no rows of numbers")
+    width = Counter(len(row.cells) for row in reversed(data)).most_common(1)[0][0]
+    counts = Counter(k for row in data for k, cell in enumerate(row.cells) if is_numeric(cell))
+    numeric = tuple(k for k in range(width) if 2 * counts[k] > len(data))
+
+    def is_data(row: Row) -> list[bool]:
+        cells = [row.cells[k] if k < len(row.cells) else "" for k in numeric]
+        return [is_numeric(cell) or bool(_MISSING.fullmatch(cell)) for cell in cells]
+
+    first = next((k for k, row in enumerate(rows) if numeric and all(is_data(row))), None)
+    if first is None:
+        raise ParseError(f"'{name}' has no column of numbers", hint="try --separator")
+    # A damaged row of data must not pass for a title.
+    while first and any(is_data(rows[first - 1])):
+        first -= 1
+    headers: list[list[str]] = []
+    for row in reversed(rows[:first]):
+        if len(row.cells) < width or any(is_data(row)):
+            break
+        headers.insert(0, row.cells)
+    if first and not headers and len(above := rows[first - 1].cells) > 1:
+        raise ParseError(
+            f"{name}:{rows[first - 1].line}: the header has {len(above)} columns, but the rows "
+            f"below it have {width}",
+            hint="numbers with decimal commas need quotes, or another separator",
+        )
+    width = max([width, *map(len, headers[-1:])])
+    padded = tuple(each[:width] + [""] * (width - len(each)) for each in headers)
+    return Layout(name, separator, width, numeric, padded, rows[first].line)
+
+
+def _separator(lines: Sequence[Line], name: str, decimal: str | None) -> str:
+    texts = [
+        (row.line, row.cells[0]) for row in rows_of(lines, "", name) if row.cells[0].strip(",;")
+    ]
+    unquoted = [re.sub(r'"[^"]*"', "0", line).strip(" ") for _, line in lines]
+    data = [text for text in unquoted if re.search(r"\d|true|false", text, re.IGNORECASE)]
+    data = data[len(data) // 2 :]
+
+    def mostly(pattern: str) -> bool:
+        return 2 * sum(bool(re.search(pattern, text)) for text in data) > len(data)
+
+    for separator in ";\t|":
+        if mostly(re.escape(separator)):
+            return separator
+    above = [text for _, text in texts if not is_numeric(text.split(",")[0].strip('" '))]
+    if mostly(r"^[-+.,\deE]*\d( +[-+.\d][-+.,\deE]*)+$"):
+        if not all(re.fullmatch(r"[+-]?\d{1,3}( \d{3})*([.,]\d+)?", text) for text in data):
+            return " "
+        if not above or " " in above[-1]:
+            raise ParseError(
+                f"'{name}': a space in '{data[-1]}' may separate columns or thousands",
+                hint="say which with --separator space or --separator none",
+            )
+        return ""
+    if not all(re.fullmatch(r"[+-]?[\d.]+(,\d+(\.\d+)?([eE][+-]?\d+)?)?", text) for text in data):
+        return "," if mostly(",") else " " if mostly(r"\S +\S") else ""
+    # What is left could be one column with decimal commas, or two of whole numbers.
+    if not all("," in text for text in data):
+        return ""
+    if any(re.search(r"\.(?!\d{3},)", text) for text in data) or (above and "," in above[-1]):
+        return ","
+    if decimal or above:
+        return "," if decimal == "." else ""
+    raise ParseError(
+        f"'{name}': the comma in '{data[-1] if data else ''}' may separate two columns or be a "
+        "decimal mark",
+        hint="say which with --separator , or --decimal ,",
+    )
+
+
+def decimal_mark(cells: Iterable[tuple[int, str]], layout: Layout) -> str:
+    """From cells with their line numbers. The first that shows it decides."""
+    doubtful = None
+    for line, cell in cells:
+        marks = re.findall(r"[.,]", cell)
+        if not marks or not is_numeric(cell) or re.match(r"\d{4}-", cell):
+            continue
+        if _EITHER.fullmatch(cell):
+            doubtful = doubtful or (line, cell)
+        elif len(marks) > 1 and len(set(marks)) == 1:
+            return "," if marks[0] == "." else "."
+        else:
+            return str(marks[-1])
+    # Semicolons come from spreadsheets in which a point sets off thousands.
+    if doubtful and ("," in doubtful[1] or layout.separator == ";"):
+        line, cell = doubtful
+        raise ParseError(
+            f"{layout.name}:{line}: '{cell}' may be {cell.replace(',', '.')} or "
+            f"{re.sub('[.,]', '', cell)}, and no other number shows which",
+            hint="name the decimal mark with --decimal . or --decimal ,",
+        )
+    return "."
