@@ -62,7 +62,9 @@ class Session:
     def check(self, query: Query) -> Result:
         require_fitting_method(query.property, self.options)
         context = self.context(query)
-        finding = check_property(context, query.property, self.stream)
+        return self.result(query, context, check_property(context, query.property, self.stream))
+
+    def result(self, query: Query, context: Context, finding: Finding) -> Result:
         shared = {each.name for each in fields(Result)} & {each.name for each in fields(Finding)}
         return Result(
             **{name: getattr(finding, name) for name in shared},

@@ -1,0 +1,72 @@
+"""`smc compare`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+from smc.checking.compare import NOT_COMPARED
+from smc.checking.options import Options
+from smc.cli import status
+from smc.cli.options import NUMBER, check_options, const_option, json_option
+from smc.cli.terminal import echo, echo_json, text_width
+
+
+@click.command(
+    epilog="""\b
+Examples:
+  smc compare models/queue.ctmc 'P<0.1 [ F<=2 "full" ]' --plot compare.png
+  smc compare models/queue.ctmc 'P=? [ F<=5 "full" ]' --repeat 200
+  smc compare models/queue.ctmc 'S=? [ "full" ]'"""
+)
+@click.argument("model")
+@click.argument("property")
+@click.option("--props", metavar="FILE", help="PROPERTY may use what this file defines.")
+@const_option()
+@click.option(
+    "--repeat",
+    type=NUMBER,
+    default=1,
+    metavar="N",
+    help="Run N times, for each method's error rate and mean sample size.",
+)
+@click.option(
+    "--true-value",
+    type=NUMBER,
+    metavar="X",
+    help="Judge the methods by this value.  [default: the exact one, if the model is small]",
+)
+@check_options(without=NOT_COMPARED)
+@click.option("--plot", metavar="FILE", help="Draw to a .png, .svg or .pdf file.")
+@json_option()
+def compare(
+    model: str,
+    property: str,
+    props: str | None,
+    constants: dict[str, str],
+    repeat: int,
+    true_value: float | None,
+    plot: str | None,
+    as_json: bool,
+    **options: Any,
+) -> int:
+    """Run every method that fits PROPERTY on the same paths of MODEL, side by side."""
+    from smc.api.comparing import run_comparison
+    from smc.api.plan import query_of
+    from smc.cli.inputs import read_input, read_model
+    from smc.cli.session import terminal_session
+    from smc.report.document import document
+    from smc.report.files import output_files
+    from smc.results.comparison_text import text
+
+    chosen = Options.of(options)
+    (plot_file,) = output_files(plot, inputs=[model, props])
+    query = query_of(read_model(model), property, constants, read_input(props) if props else None)
+    with terminal_session(chosen) as session:
+        comparison = run_comparison(session, query, repeat, true_value, plot_file)
+    if as_json:
+        echo_json(document(**comparison.to_dict()))
+    else:
+        echo(text(comparison, text_width()))
+    return status.INTERRUPTED if comparison.interrupted else status.OK

@@ -1,0 +1,125 @@
+"""A comparison as a picture: the evidence growing, and where each method ended."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from smc.model.formulas import Threshold
+from smc.report.plotting import new_figure, plain
+from smc.results import comparison_text, wording
+from smc.results.comparison import Comparison
+from smc.results.course import Course, Walk
+from smc.results.display import counted, value_text
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_VERDICT_COLOURS = {True: "tab:green", False: "tab:red"}
+_COLOURS = ("C0", "C9", "C4", "C1", "C5", "C6", "C8")
+
+
+def comparison_figure(
+    comparison: Comparison, course: Course | None, threshold: Threshold | None
+) -> Figure:
+    # The panels by their initials: narrowing, walk, intervals and costs.
+    layout = "ic" if not course else "nw;ic" if course.walk else "nn;ic"
+    figure = new_figure(11, 7.2 if course else 3.6)
+    panels = figure.subplot_mosaic(layout, height_ratios=[3, 2] if course else None)
+    colours = dict(zip(comparison.results, _COLOURS, strict=False))
+    if course:
+        _draw_narrowing(panels["n"], course, colours)
+        _draw_marks(panels["n"], comparison, threshold, vertical=False)
+        panels["n"].legend(fontsize="small", ncols=2, frameon=False, loc="upper right")
+        if course.walk:
+            _draw_walk(panels["w"], course.walk)
+    _draw_intervals(panels["i"], comparison, colours)
+    _draw_marks(panels["i"], comparison, threshold, vertical=True)
+    if not course and panels["i"].get_legend_handles_labels()[0]:
+        figure.legend(loc="outside lower center", ncols=3, frameon=False)
+    _draw_costs(panels["c"], comparison, colours)
+    for axes in panels.values():
+        axes.spines[["top", "right"]].set_visible(False)
+    figure.suptitle(plain(comparison_text.title(comparison), 120), fontsize="medium")
+    return figure
+
+
+def _draw_walk(axes: Axes, walk: Walk) -> None:
+    low, high = walk.boundaries
+    margin = 0.2 * (high - low)
+    heights = np.clip(walk.heights, low - margin, high + margin)
+    axes.plot(walk.sizes, heights, color=_COLOURS[0], linewidth=1)
+    axes.plot(walk.sizes[-1], heights[-1], "o", color=_COLOURS[0])
+    for level, beyond, verdict in zip(
+        walk.boundaries, (-margin, margin), walk.verdicts, strict=True
+    ):
+        colour = _VERDICT_COLOURS[verdict]
+        axes.axhline(level, color=colour, linewidth=1)
+        axes.axhspan(level, level + beyond, color=colour, alpha=0.1, linewidth=0)
+        axes.text(0, level + beyond / 2, value_text(verdict), color=colour, va="center")
+    axes.set(xlabel="samples", ylabel="log likelihood ratio", ylim=(low - margin, high + margin))
+    axes.set_title(f"The SPRT's walk: {counted(int(walk.sizes[-1]), 'sample')}", loc="left")
+
+
+def _draw_narrowing(axes: Axes, course: Course, colours: dict[str, str]) -> None:
+    for name, band in course.bands.items():
+        colour = colours.get(name, "grey")
+        axes.fill_between(course.sizes, band[:, 0], band[:, 1], color=colour, alpha=0.08)
+        axes.plot(course.sizes, band[:, 0], color=colour, linewidth=1, label=name)
+        axes.plot(course.sizes, band[:, 1], color=colour, linewidth=1)
+    axes.plot(course.sizes, course.means, color="dimgrey", linewidth=1, label="mean")
+    # The first intervals are so wide that they would hide the rest.
+    shown = np.array([band[len(band) // 3 :] for band in course.bands.values()])
+    low, high = shown.min(), shown.max()
+    if low < high:
+        axes.set_ylim(low - 0.05 * (high - low), high + 0.3 * (high - low))
+    axes.set(xscale="log", xlabel="samples", ylabel="value")
+    axes.set_title("Intervals narrowing on the same paths", loc="left")
+
+
+def _draw_marks(
+    axes: Axes, comparison: Comparison, threshold: Threshold | None, vertical: bool
+) -> None:
+    line, span = (axes.axvline, axes.axvspan) if vertical else (axes.axhline, axes.axhspan)
+    if threshold and math.isfinite(threshold.bound):
+        line(threshold.bound, color="tab:red", linewidth=1, linestyle="--", label="threshold")
+        if delta := next(iter(comparison.results.values())).details.get("delta"):
+            ends = threshold.bound - delta, threshold.bound + delta
+            span(*ends, color="tab:red", alpha=0.1, linewidth=0, label="indifference region")
+    value, name = comparison.true_value, "true value"
+    if value is None and comparison.exact is not None:
+        value, name = comparison.exact.estimate, "exact value"
+    if value is not None and math.isfinite(value):
+        line(value, color="black", linewidth=1, linestyle=":", label=name)
+
+
+def _draw_intervals(axes: Axes, comparison: Comparison, colours: dict[str, str]) -> None:
+    labels = []
+    for row, (name, result) in enumerate(comparison.results.items()):
+        answer = "" if result.status == "estimated" else f": {wording.outcome(result)}"
+        labels.append(comparison_text.label(name, result) + answer)
+        if result.interval:
+            axes.plot(result.interval, [row, row], "|-", color=colours[name], linewidth=2)
+        if result.estimate is not None:
+            axes.plot(result.estimate, row, "o", color=colours[name], markersize=5)
+    axes.set_yticks(range(len(labels)), labels)
+    axes.set(xlabel="value", ylim=(len(labels) - 0.5, -0.5))
+    axes.locator_params(axis="x", nbins=5)
+    axes.set_title("Final intervals", loc="left")
+
+
+def _draw_costs(axes: Axes, comparison: Comparison, colours: dict[str, str]) -> None:
+    repeated = comparison.repetitions
+    sizes = {name: float(result.samples) for name, result in comparison.results.items()}
+    sizes |= {name: repeated[name].mean_samples for name in sizes if name in repeated}
+    bars = axes.barh(list(sizes), list(sizes.values()), 0.6, color=list(colours.values()))
+    axes.bar_label(bars, [f"{size:,.0f}" for size in sizes.values()], padding=3)
+    axes.set(
+        xlabel="samples", xlim=(0, 1.2 * max(1, *sizes.values())), ylim=(len(sizes) - 0.5, -0.5)
+    )
+    axes.locator_params(axis="x", nbins=5)
+    runs = max((each.runs for each in repeated.values()), default=0)
+    axes.set_title(f"Mean cost of {counted(runs, 'run')}" if runs else "Cost", loc="left")
