@@ -15,8 +15,9 @@ _MAX_KEPT_VARIANTS = 4
 
 
 def text_hash(text: str) -> str:
-    """SHA-256, whatever space the text ends in."""
-    return hashlib.sha256(f"{text.rstrip()}\n".encode()).hexdigest()
+    """SHA-256, whatever space the text or its lines end in."""
+    tidy = "".join(f"{line.rstrip()}\n" for line in text.rstrip().split("\n"))
+    return hashlib.sha256(tidy.encode()).hexdigest()
 
 
 class ModelFamily:

@@ -85,8 +85,8 @@ class Plan:
         self._of_model = [name for name in self.axes if name in family.syntax.definitions]
         self.size = self._count(self._of_model) * sum(self._count(each.uses) for each in self.goals)
         require_sweep_size(self.size)
-        sources = [each.source.text.rstrip() for each in files]
-        self.hash = text_hash("\0".join([*sources, *(goal.entry.text for goal in self.goals)]))
+        sources = [text_hash(each.source.text) for each in files]
+        self.hash = text_hash("\n".join([*sources, *(goal.entry.text for goal in self.goals)]))
 
     @property
     def constants(self) -> list[str]:

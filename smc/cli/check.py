@@ -98,6 +98,7 @@ def _run(sweep: Sweep, output: CheckOutput) -> None:
     from smc.cli.session import terminal_session
 
     line, size = ProgressLine(), sweep.plan.size
+    failure = None
     try:
         with terminal_session(sweep.options, line) as session:
             line.prefix = f"1/{size} " if size > 1 else ""
@@ -107,6 +108,7 @@ def _run(sweep: Sweep, output: CheckOutput) -> None:
                 output.add(result)
                 line.prefix = f"{following}/{size} "
     except Exception as error:
-        output.finish(error if isinstance(error, SmcError) else SmcError(repr(error)))
+        failure = error if isinstance(error, SmcError) else SmcError(repr(error))
         raise
-    output.finish(None)
+    finally:
+        output.finish(failure)

@@ -23,6 +23,10 @@ from smc.version import __version__
 
 FORMAT = 1
 
+# Not read by the csv module, whose limit on the size of a cell is a setting of the whole process.
+_RECORD = re.compile(r'"(\{""smc"":(?:[^"]++|"")*+)"')
+_NO_DATA = re.compile(r'sep=.|[ \t,;|"]*')
+
 
 @dataclass(frozen=True)
 class Record:
@@ -58,7 +62,7 @@ class ResultFile:
         lines = [
             (number, line)
             for number, line in enumerate(re.split("\r\n|\r|\n", text), 1)
-            if line.strip(' \t,;|"')
+            if not _NO_DATA.fullmatch(line)
         ]
         if not lines:
             return []
@@ -66,7 +70,7 @@ class ResultFile:
         records = []
         for number, line in lines[1:]:
             try:
-                records.append(_parsed(_last_cell(line)))
+                records.append(_parsed(line))
             except (ValueError, LookupError, TypeError, RecursionError):
                 if number != lines[-1][0]:
                     raise self.refusal(
@@ -104,23 +108,15 @@ class ResultFile:
         return data.decode("utf-16" if wide else "utf-8-sig", "replace")
 
     def _check_header(self, line: str) -> None:
-        found = re.search(r'([,;\t|])[ "]*record\.v(\d{1,9})\b', line)
-        if not found:
+        names = {name.strip(' "') for name in re.split("[,;\t|]", line)} - {""}
+        formats = [name.partition(".v")[2] for name in names if name.startswith("record.v")]
+        if not formats:
             raise self.refusal("its first line is not the header that --csv writes")
-        if int(found[2]) != FORMAT:
-            raise self.refusal(f"it has format {found[2]}, and this release reads format {FORMAT}")
-        names = [name.strip(' "') for name in line.rstrip(found[1]).split(found[1])]
-        if odd := sorted(set(names) ^ set(self._header)):
+        if formats != [str(FORMAT)]:
+            raise self.refusal(f"it has format {max(formats)}; this release reads format {FORMAT}")
+        # The file is written anew, so a column of the user's own would be lost.
+        if odd := sorted(names ^ set(self._header)):
             raise self.refusal(f"its constants or columns differ from this run's: {', '.join(odd)}")
-
-
-def _last_cell(line: str) -> str:
-    """Not by the csv module, whose limit on the size of a cell is a setting of the whole process.
-
-    The cell's opening cannot occur again inside it, whatever separates it from the others.
-    """
-    start, end = line.rindex('"{""smc"":') + 1, line.rindex("}")
-    return line[start : end + 1].replace('""', '"')
 
 
 def _compact(data: dict[str, Any]) -> str:
@@ -131,8 +127,11 @@ def _checksum(data: dict[str, Any]) -> int:
     return zlib.crc32(_compact(data).encode())
 
 
-def _parsed(cell: str) -> Record:
-    data = dict(json.loads(cell))
+def _parsed(line: str) -> Record:
+    cell = _RECORD.search(line)
+    if not cell:
+        raise ValueError("there is no whole record")
+    data = json.loads(cell[1].replace('""', '"'))
     if data.pop("checksum") != _checksum(data):
         raise ValueError("the checksum is wrong")
     known = {each.name for each in fields(Result)}

@@ -1,5 +1,7 @@
 import csv
 import io
+import re
+import shlex
 import shutil
 from pathlib import Path
 from xml.etree import ElementTree
@@ -128,3 +130,13 @@ def test_check_prints_its_trace(cli):
     ]
     swept = cli("check", "-", "P>0.5 [ F<=T time=2 ]", "--const", "T=1:2", "--trace", stdin=ODD)
     assert swept.out.count("Sampled path 0") == 2
+
+
+def test_the_examples_in_the_manual_run(cli, tmp_path, monkeypatch):
+    root = Path(__file__).parents[2]
+    page = (root / "docs" / "exploring.md").read_text("utf-8")
+    shutil.copytree(root / "models", tmp_path / "models")
+    monkeypatch.chdir(tmp_path)
+    lines = re.findall(r"```sh\n(.*)\n", page)
+    assert [cli(*shlex.split(line)[1:]).status for line in lines] == [0, 0, 0, 1]
+    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], {})
