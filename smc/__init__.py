@@ -44,8 +44,8 @@ if TYPE_CHECKING:
     from smc.errors import SchedulerError as SchedulerError
     from smc.errors import SimulationError as SimulationError
     from smc.errors import SmcError as SmcError
-    from smc.results.coverage import Coverage as Coverage
     from smc.results.comparison import Comparison as Comparison
+    from smc.results.coverage import Coverage as Coverage
     from smc.results.model_info import ModelInfo as ModelInfo
     from smc.results.progress import Progress as Progress
     from smc.results.result import RequirementError as RequirementError

@@ -20,8 +20,8 @@ if TYPE_CHECKING:
     from networkx import MultiDiGraph
 
     from smc.api.exploring import Simulation, SimulationOptions
-    from smc.results.coverage import Coverage
     from smc.results.comparison import Comparison
+    from smc.results.coverage import Coverage
     from smc.results.model_info import ModelInfo
 
 Constants = Mapping[str, object]

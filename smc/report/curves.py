@@ -80,6 +80,7 @@ def _draw_single(axes: Axes, result: Result) -> None:
     axes.plot(_ends(result), (0, 0), "|-", color="C0")
     axes.plot(_finite(result.estimate), 0, _MARKERS[wording.outcome(result)], color="C0")
     axes.margins(x=0.2)
+    axes.set_xlim(_not_a_point(axes.get_xlim()))
     if all(map(math.isnan, (*_ends(result), _finite(result.estimate)))):
         axes.set_axis_off()
 
@@ -165,6 +166,17 @@ def _label_constant(axes: Axes, name: str, values: Sequence[float]) -> None:
 def _label_values(axes: Axes, group: Sequence[Result]) -> None:
     levels = [each.confidence for each in group if each.confidence and each.confidence < 1]
     axes.set_ylabel(f"estimate and {percent(min(levels))} interval" if levels else "value")
-    ends = [end for each in group for end in _ends(each) if not math.isnan(end)]
-    if ends and 0 < 1000 * min(ends) < max(ends):
+    bands = [ends for ends in map(_ends, group) if not math.isnan(sum(ends))]
+    highs = [high for _, high in bands]
+    if bands and min(bands)[0] > 0 and max(highs) > 1000 * min(highs):
         axes.set_yscale("log")
+    else:
+        axes.set_ylim(_not_a_point(axes.get_ylim()))
+        axes.ticklabel_format(axis="y", useOffset=False)
+
+
+def _not_a_point(limits: tuple[float, float]) -> tuple[float, float]:
+    """An axis around an exact value would otherwise magnify its rounding."""
+    low, high = limits
+    margin = 0.05 * abs(high) if math.isclose(low, high, rel_tol=1e-6) else 0
+    return low - margin, high + margin

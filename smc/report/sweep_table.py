@@ -12,6 +12,7 @@ from smc.results.display import (
     duration,
     estimate_text,
     interval_text,
+    is_point,
     percent,
     printable,
     table_line,
@@ -20,7 +21,7 @@ from smc.results.display import (
 from smc.results.result import Result
 
 _MAX_NAME = 24
-_WIDTHS = {"verdict": 9, "estimate": 9, "interval": 22, "samples": 10, "time": 8, "notes": 0}
+_WIDTHS = {"verdict": 9, "estimate": 15, "interval": 22, "samples": 10, "time": 8, "notes": 0}
 
 
 class SweepTable:
@@ -59,11 +60,13 @@ class SweepTable:
 
     def row(self, result: Result) -> str:
         notes = [self._notes.setdefault(note, len(self._notes) + 1) for note in _notes(result)]
-        estimate = result.estimate
+        estimate, interval = result.estimate, result.interval
+        if estimate is not None and interval and is_point(interval):
+            interval = None
         cells = {
             "verdict": "-" if result.status == "estimated" else wording.answer(result),
             "estimate": "" if estimate is None else estimate_text(estimate, result.interval),
-            "interval": interval_text(result.interval) if result.interval else "",
+            "interval": interval_text(interval) if interval else "",
             "samples": f"{result.samples:,}",
             "time": duration(result.seconds),
             "notes": " ".join(map(str, notes)),
@@ -90,7 +93,8 @@ class SweepTable:
 
 
 def _notes(result: Result) -> list[str]:
-    level = f", {percent(result.confidence)} interval" if result.confidence else ""
+    confidence = result.confidence or 1
+    level = f", {percent(confidence)} interval" if confidence < 1 else ""
     method = f"{result.method} ({result.guarantee}){level}. {result.promise}".rstrip()
     reasons = [f"Undecided: {result.reason}"] if result.reason else []
     warnings = [f"Warning: {warning}" for warning in result.warnings]

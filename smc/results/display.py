@@ -24,10 +24,10 @@ def number(value: float, digits: int = 6) -> str:
 
 def estimate_text(estimate: float, interval: Sequence[float] | None) -> str:
     """With the digits that the interval's width makes meaningful."""
+    if interval and is_point(interval):
+        return number(estimate, _MAX_DIGITS)
     place = _last_place(interval) if interval else None
-    if place is None:
-        return number(estimate, _MAX_DIGITS if interval and interval[0] == interval[1] else 4)
-    return _rounded(estimate, place, "ROUND_HALF_EVEN")
+    return number(estimate, 4) if place is None else _rounded(estimate, place, "ROUND_HALF_EVEN")
 
 
 def interval_text(interval: Sequence[float]) -> str:
@@ -37,6 +37,11 @@ def interval_text(interval: Sequence[float]) -> str:
     if place is not None:
         return f"[{_rounded(low, place, 'ROUND_FLOOR')}, {_rounded(high, place, 'ROUND_CEILING')}]"
     return f"[{number(low, _MAX_DIGITS)}, {number(high, _MAX_DIGITS)}]"
+
+
+def is_point(interval: Sequence[float]) -> bool:
+    """Whether the ends differ by no more than rounding does, so that the value says all."""
+    return math.isclose(*interval, rel_tol=10.0**-_MAX_DIGITS)
 
 
 def _last_place(interval: Sequence[float]) -> int | None:

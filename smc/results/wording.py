@@ -11,6 +11,7 @@ from smc.results.display import (
     duration,
     estimate_text,
     interval_text,
+    is_point,
     percent,
     printable,
     value_text,
@@ -48,7 +49,7 @@ def evidence(result: Result) -> str:
     parts = []
     if result.estimate is not None and result.status != "estimated":
         parts.append(f"estimate {estimate_text(result.estimate, result.interval)}")
-    if result.interval and result.interval[0] != result.interval[1]:
+    if result.interval and (result.estimate is None or not is_point(result.interval)):
         confidence = result.confidence or 1
         level = f"{percent(confidence)} " if confidence < 1 else ""
         parts.append(f"{level}interval {interval_text(result.interval)}")

@@ -48,7 +48,7 @@ def test_a_result_says_how_to_repeat_it(queue):
 def test_the_hash_is_of_the_cleaned_text(counter):
     text = (MODELS / "small" / "counter.ctmc").read_text()
     assert counter.hash == hashlib.sha256(text.encode()).hexdigest()
-    assert smc.loads(text.replace("\n", "\r\n").rstrip().encode("utf-16")).hash == counter.hash
+    assert smc.loads(text.replace("\n", " \r\n").rstrip().encode("utf-16")).hash == counter.hash
     assert smc.loads(text.replace("-> 2", "-> 3")).hash != counter.hash
     assert counter.check(TRUE).model_hash == counter.hash
 

@@ -66,7 +66,7 @@ def test_initial_states_are_listed_with_the_one_that_refutes(cli):
 
 def test_json_fits_the_schema_and_the_api(cli):
     properties = [TRUE, ESTIMATE, NESTED, f"1 - {ESTIMATE}", "R=? [ F x>3 ]", "x=1", "0/0"]
-    run = cli("check", COUNTER, *properties, "--seed", 1, "--json")
+    run = cli("check", COUNTER, *properties, "S=? [ x=3 ]", "--seed", 1, "--json")
     jsonschema.Draft202012Validator.check_schema(SCHEMA)
     jsonschema.validate(json.loads(run.out, parse_constant=pytest.fail), SCHEMA)
     results = run.json["results"]

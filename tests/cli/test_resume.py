@@ -139,7 +139,8 @@ def test_a_file_that_a_spreadsheet_sorted_and_saved(sweep, path, checked, separa
     first = sweep()
     table = [row | {"estimate": row["estimate"][:4].replace(".", ",")} for row in rows(path)]
     text = io.StringIO()
-    writer = csv.DictWriter(text, table[0], delimiter=separator)
+    text.write(f"sep={separator}\r\n")
+    writer = csv.DictWriter(text, list(reversed(table[0])), delimiter=separator)
     writer.writeheader()
     writer.writerows([*reversed(table), {}])
     path.write_bytes(text.getvalue().encode(encoding, "replace"))

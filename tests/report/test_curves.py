@@ -1,5 +1,6 @@
 import importlib.util
 import math
+from dataclasses import replace
 
 import pytest
 
@@ -36,6 +37,13 @@ def test_the_constant_with_most_values_runs_across_and_the_other_makes_curves():
 def test_values_over_many_decades_get_a_logarithmic_axis():
     (axes,) = smc.Results(result(10.0**-k, K=k) for k in range(1, 9)).plot().axes
     assert axes.get_yscale() == "log"
+
+
+def test_rounding_is_not_magnified():
+    flat = [replace(result(0.5, K=k), interval=(0.5, 0.5 + k * 1e-13)) for k in (1, 2)]
+    low, high = smc.Results(flat).plot().axes[0].get_ylim()
+    assert low < 0.49 and high > 0.51
+    assert "interval" not in str(flat[0])
 
 
 @pytest.mark.filterwarnings("error")
