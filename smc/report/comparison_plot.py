@@ -25,22 +25,28 @@ _COLOURS = ("C0", "C9", "C4", "C1", "C5", "C6", "C8")
 def comparison_figure(
     comparison: Comparison, course: Course | None, threshold: Threshold | None
 ) -> Figure:
+    alike = len({(each.samples, each.steps) for each in comparison.results.values()}) == 1
     # The panels by their initials: narrowing, walk, intervals and costs.
-    layout = "ic" if not course else "nw;ic" if course.walk else "nn;ic"
-    figure = new_figure(11, 7.2 if course else 3.6)
-    panels = figure.subplot_mosaic(layout, height_ratios=[3, 2] if course else None)
+    top = [] if not course else ["nw" if course.walk else "nn"]
+    figure = new_figure(11, 7.2) if course else new_figure(8 if alike else 11, 3.6)
+    panels = figure.subplot_mosaic(
+        ";".join([*top, "ii" if alike else "ic"]), height_ratios=[3, 2] if course else None
+    )
     colours = dict(zip(comparison.results, _COLOURS, strict=False))
+    _draw_intervals(panels["i"], comparison, colours)
+    _draw_marks(panels["i"], comparison, threshold, vertical=True)
+    if not alike:
+        _draw_costs(panels["c"], comparison, colours)
     if course:
         _draw_narrowing(panels["n"], course, colours)
         _draw_marks(panels["n"], comparison, threshold, vertical=False)
-        panels["n"].legend(fontsize="small", ncols=2, frameon=False, loc="upper right")
         if course.walk:
             _draw_walk(panels["w"], course.walk)
-    _draw_intervals(panels["i"], comparison, colours)
-    _draw_marks(panels["i"], comparison, threshold, vertical=True)
-    if not course and panels["i"].get_legend_handles_labels()[0]:
-        figure.legend(loc="outside lower center", ncols=3, frameon=False)
-    _draw_costs(panels["c"], comparison, colours)
+    handles, labels = panels["n" if course else "i"].get_legend_handles_labels()
+    if handles:
+        figure.legend(
+            handles, labels, loc="outside lower center", ncols=7, frameon=False, fontsize="small"
+        )
     for axes in panels.values():
         axes.spines[["top", "right"]].set_visible(False)
     figure.suptitle(plain(comparison_text.title(comparison), 120), fontsize="medium")
@@ -67,7 +73,6 @@ def _draw_walk(axes: Axes, walk: Walk) -> None:
 def _draw_narrowing(axes: Axes, course: Course, colours: dict[str, str]) -> None:
     for name, band in course.bands.items():
         colour = colours.get(name, "grey")
-        axes.fill_between(course.sizes, band[:, 0], band[:, 1], color=colour, alpha=0.08)
         axes.plot(course.sizes, band[:, 0], color=colour, linewidth=1, label=name)
         axes.plot(course.sizes, band[:, 1], color=colour, linewidth=1)
     axes.plot(course.sizes, course.means, color="dimgrey", linewidth=1, label="mean")
@@ -75,7 +80,7 @@ def _draw_narrowing(axes: Axes, course: Course, colours: dict[str, str]) -> None
     shown = np.array([band[len(band) // 3 :] for band in course.bands.values()])
     low, high = shown.min(), shown.max()
     if low < high:
-        axes.set_ylim(low - 0.05 * (high - low), high + 0.3 * (high - low))
+        axes.set_ylim(low - 0.05 * (high - low), high + 0.05 * (high - low))
     axes.set(xscale="log", xlabel="samples", ylabel="value")
     axes.set_title("Intervals narrowing on the same paths", loc="left")
 
@@ -121,5 +126,6 @@ def _draw_costs(axes: Axes, comparison: Comparison, colours: dict[str, str]) -> 
         xlabel="samples", xlim=(0, 1.2 * max(1, *sizes.values())), ylim=(len(sizes) - 0.5, -0.5)
     )
     axes.locator_params(axis="x", nbins=5)
+    axes.set_yticks([])  # The rows are those of the panel beside it.
     runs = max((each.runs for each in repeated.values()), default=0)
     axes.set_title(f"Mean cost of {counted(runs, 'run')}" if runs else "Cost", loc="left")

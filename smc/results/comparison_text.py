@@ -50,8 +50,10 @@ def label(asked: str, result: Result) -> str:
 
 def tables(comparison: Comparison) -> Iterator[Table]:
     results = comparison.results
-    header = ["method", "result", "estimate", "interval", "samples", "time", "guarantee"]
-    rows = [_row(label(asked, result), result) for asked, result in results.items()]
+    # The samples of a long run are its few replications, which say nothing of its length.
+    cost = "steps" if any("cycles" in each.details for each in results.values()) else "samples"
+    header = ["method", "result", "estimate", "interval", cost, "time", "guarantee"]
+    rows = [_row(label(asked, result), result, cost) for asked, result in results.items()]
     if (exact := comparison.exact) is not None:
         value = "" if exact.estimate is None else number(exact.estimate, 8)
         spread = interval_text(exact.interval) if exact.interval and not value else ""
@@ -61,9 +63,11 @@ def tables(comparison: Comparison) -> Iterator[Table]:
     yield _without_blank_columns(header, rows)
     if comparison.repetitions:
         header = ["method", "runs", "true", "false", "undecided", "errors", "error rate"]
-        header += ["its 95% interval", "mean samples", "mean time"]
+        header += ["its 95% interval", f"mean {cost}", "mean time"]
         decides = any(each.true or each.false for each in comparison.repetitions.values())
-        rows = [_repeated(name, each, decides) for name, each in comparison.repetitions.items()]
+        rows = [
+            _repeated(name, each, decides, cost) for name, each in comparison.repetitions.items()
+        ]
         yield _without_blank_columns(header, rows)
 
 
@@ -87,19 +91,19 @@ def grouped(statements: Iterable[tuple[str, str]]) -> list[str]:
     return [f"{', '.join(names)}: {statement}" for statement, names in methods.items()]
 
 
-def _row(name: str, result: Result) -> list[str]:
+def _row(name: str, result: Result, cost: str) -> list[str]:
     return [
         name,
         wording.outcome(result),
         "" if result.estimate is None else estimate_text(result.estimate, result.interval),
         interval_text(result.interval) if result.interval else "",
-        f"{result.samples:,}",
+        f"{getattr(result, cost):,}",
         duration(result.seconds),
         result.guarantee,
     ]
 
 
-def _repeated(name: str, repetition: Repetition, decides: bool) -> list[str]:
+def _repeated(name: str, repetition: Repetition, decides: bool, cost: str) -> list[str]:
     verdicts = [f"{each:,}" if decides else "" for each in (repetition.true, repetition.false)]
     errors = ["", "", ""]
     if repetition.error_interval:
@@ -109,8 +113,8 @@ def _repeated(name: str, repetition: Repetition, decides: bool) -> list[str]:
             f"{repetition.error_rate:.2%}",
             f"[{low:.2%}, {high:.2%}]",
         ]
-    cost = [f"{repetition.mean_samples:,.0f}", duration(repetition.mean_seconds)]
-    return [name, f"{repetition.runs:,}", *verdicts, f"{repetition.undecided:,}", *errors, *cost]
+    means = [f"{getattr(repetition, f'mean_{cost}'):,.0f}", duration(repetition.mean_seconds)]
+    return [name, f"{repetition.runs:,}", *verdicts, f"{repetition.undecided:,}", *errors, *means]
 
 
 def _without_blank_columns(header: list[str], rows: list[list[str]]) -> Table:

@@ -36,7 +36,7 @@ def compare(session: Session, query: Query, runs: int, true_value: float | None)
     notes += explanation.notes()
     repetitions = repeat(session, contest, results, int(runs), truth) if runs > 1 else {}
     if repetitions:
-        notes.append(explanation.counted())
+        notes += explanation.of_repetitions(repetitions)
     return Comparison(
         property=query.property.text,
         constants=dict(query.constants),

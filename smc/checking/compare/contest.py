@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
+from importlib import import_module
 from typing import Any
 
 from smc.checking.budget import Budget
@@ -60,11 +62,9 @@ class Contest:
 
     def warm_up(self, session: Session) -> None:
         """Compile and import beforehand, so that the first method's time is like the others'."""
-        for entry in self._entries.values():
-            try:
-                self._with(session, entry | {"max_samples": 2}).check(self._query)
-            except OptionError:
-                continue  # `run` reports it.
+        import_module("scipy.special")
+        with suppress(OptionError):  # `run` reports it.
+            self._with(session, {"max_samples": 2, "max_steps": 1}).check(self._query)
 
     def _share_a_run(self, session: Session, operator: Operator) -> dict[str, Result]:
         context, budget = session.context(self._query), Budget.of(session.options)

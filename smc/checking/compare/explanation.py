@@ -11,10 +11,13 @@ from smc.checking.compare.truth import Truth
 from smc.checking.options import Options
 from smc.checking.promises import indifference
 from smc.model.formulas import Operator
+from smc.results.comparison import Repetition
 from smc.results.comparison_text import grouped
 from smc.results.display import interval_text, number, percent, value_text
 from smc.results.result import Result
+from smc.stats import clopper_pearson
 
+_SURE = 0.999
 _NOTABLE_RATIO = 1.5
 _OTHERWISE = "because their variances are estimated differently"
 _ASSUMPTIONS = {
@@ -53,13 +56,35 @@ class Explanation:
             yield self._conflict_note(*self._conflict)
         yield from self._widths()
 
-    def counted(self) -> str:
-        """What the errors of repeated runs are."""
+    def of_repetitions(self, repetitions: Mapping[str, Repetition]) -> Iterator[str]:
+        yield f"The remarks above are about the first run. {self._counted()}"
+        for name, repetition in repetitions.items():
+            if name not in self.results or not repetition.errors:
+                continue
+            allowed = self._allowed_error(self.results[name])
+            if clopper_pearson(repetition.runs, repetition.errors, _SURE)[0] > allowed:
+                yield (
+                    f"{name}: it erred in {repetition.error_rate:.0%} of the runs, clearly more "
+                    f"than the {100 * allowed:.3g}% promised, so an assumption fails here."
+                )
+
+    def _allowed_error(self, result: Result) -> float:
+        """The chance of the error that is possible, given the truth."""
+        options = self.options
+        if self.truth is None or self.truth.verdict is None or _by_interval(result):
+            return 1 - options.confidence
+        if self._indifferent and "delta" in result.details:
+            return 1.0
+        alpha, beta = options.alpha, options.beta
+        return alpha / (1 - beta) if self.truth.verdict else beta / (1 - alpha)
+
+    def _counted(self) -> str:
         if not self.truth:
             return "No errors are counted, because the truth is not known; give --true-value."
         if self.truth.verdict is None:
             return f"An error is a final interval that misses the {self.truth.source} value."
-        text = f'An error is the verdict "{value_text(not self.truth.verdict)}"; undecided is none.'
+        wrong = value_text(not self.truth.verdict)
+        text = f'An error is the verdict "{wrong}"; an undecided run is not one.'
         if self._indifferent:
             text += (
                 " Within δ of the threshold, α and β do not bound the rate of a test that has δ."
@@ -133,7 +158,7 @@ class Explanation:
             text = f'"{value_text(result.verdict)}" is the wrong verdict'
             if self._indifferent and "delta" in result.details:
                 return f"{text}, which the promise allows within δ; lower --delta to tell."
-            if result.confidence and "alpha" not in result.details:
+            if _by_interval(result):
                 text += f": the interval missed the value, which may happen {missing}."
             else:
                 name = "β" if result.verdict else "α"
@@ -166,6 +191,11 @@ class Explanation:
                         f"{name}: on the same run its interval is {ratio:.2g} times as wide as "
                         f"that of {first_name}, {_ASSUMPTIONS.get(name, _OTHERWISE)}."
                     )
+
+
+def _by_interval(result: Result) -> bool:
+    """Whether a verdict comes from an interval, and not from a test with α and β."""
+    return bool(result.confidence) and "alpha" not in result.details
 
 
 def _apart(one: Result, other: Result) -> bool:

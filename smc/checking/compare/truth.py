@@ -12,6 +12,7 @@ from smc.checking.run import Query, Session
 from smc.errors import LimitError, OptionError, SimulationError
 from smc.model.operations import Op, Type
 from smc.results.result import Result
+from smc.statespace.effort import TOLERANCE
 
 # An exact value is an extra here, so it may take only a few seconds.
 _MAX_STATES = 200_000
@@ -30,9 +31,14 @@ class Truth:
     @staticmethod
     def of_exact(exact: Result) -> Truth:
         low, high = exact.interval or (math.nan, math.nan)
-        # One value may be anywhere in its interval; the values of several states span theirs.
-        ends = (low * (1 + 1e-9), high * (1 - 1e-9)) if exact.estimate is None else (high, low)
-        return Truth("exact", exact.verdict, exact.estimate, *ends)
+        if exact.estimate is not None:  # The value may be anywhere in its interval.
+            return Truth("exact", exact.verdict, exact.estimate, high, low)
+        # The values of several initial states span theirs.
+        lowest, highest = (
+            end + side * TOLERANCE * abs(end) if math.isfinite(end) else end
+            for side, end in ((1, low), (-1, high))
+        )
+        return Truth("exact", exact.verdict, None, lowest, highest)
 
     @staticmethod
     def given(value: float, query: Query) -> Truth:
