@@ -11,7 +11,9 @@ from numpy.typing import NDArray
 
 from smc.statespace.graph import Mask, StateGraph
 
-_TILT_ROUNDS = 3
+_TILT_ROUNDS = 2
+_MOSTLY = 0.5
+_GENTLEST_SLOPE = 0.01
 # Sparse graphs have no edges of length zero.
 _SHORTEST_EDGE = 1e-9
 
@@ -42,23 +44,47 @@ class Distances:
         source, _, rates = self._edges
         return np.bincount(source, rates, len(self._graph)).astype(np.float64)
 
-    def to(self, targets: Mask, within: float = math.inf) -> NDArray[np.float64]:
-        """Infinite where no explored path leads to a target. The tilt suits state 0."""
+    def to(self, targets: Mask, within: float) -> tuple[NDArray[np.float64], float]:
+        """Infinite where no explored path leads to a target; and the tilt, which suits state 0."""
         tilt = 1 / within
+        distances, following = self._search(targets, self._lengths(tilt))
         for _ in range(_TILT_ROUNDS):
-            distances, following = self._search(targets, tilt)
             suited = self._tilt_for(following, within)
-            if suited <= 1.2 * tilt and tilt <= 1.2 * suited:
+            if suited == tilt:
                 break
             tilt = suited
-        return distances
+            distances, following = self._search(targets, self._lengths(tilt))
+        return distances, tilt
 
-    def _search(self, targets: Mask, tilt: float) -> tuple[NDArray[np.float64], NDArray[np.int32]]:
+    def uphill_to(self, targets: Mask) -> NDArray[np.float64] | None:
+        """With the length log(q(y,x) / q(x,y)) for edges that can be undone; None if few can.
+
+        A walk that may step back and try again pays only this, so the lengths above overstate
+        a long, gentle slope beside a short, steep one.
+        """
+        from scipy.sparse import csr_array
+
+        source, target, rates = self._edges
+        back = csr_array((rates, (source, target)), shape=(len(targets),) * 2)[target, source]
+        undone = back > 0
+        if undone.mean() < _MOSTLY:
+            return None
+        lengths = self._lengths(0.0)
+        lengths[undone] = np.maximum(np.log(back[undone] / rates[undone]), _GENTLEST_SLOPE)
+        return self._search(targets, lengths)[0]
+
+    def _lengths(self, tilt: float) -> NDArray[np.float64]:
+        source, _, rates = self._edges
+        return np.log(self._leaving[source] + tilt) - np.log(rates) + _SHORTEST_EDGE
+
+    def _search(
+        self, targets: Mask, lengths: NDArray[np.float64]
+    ) -> tuple[NDArray[np.float64], NDArray[np.int32]]:
+        """Each state's distance, and the next state on its way."""
         from scipy.sparse import csr_array
         from scipy.sparse.csgraph import dijkstra
 
-        source, target, rates = self._edges
-        lengths = np.log(self._leaving[source] + tilt) - np.log(rates) + _SHORTEST_EDGE
+        source, target, _ = self._edges
         backwards = csr_array((lengths, (target, source)), shape=(len(targets), len(targets)))
         found = dijkstra(
             backwards, indices=np.flatnonzero(targets), min_only=True, return_predecessors=True
@@ -75,7 +101,7 @@ class Distances:
             state = int(following[state])
         leaving, tilt = self._leaving[path], 1 / within
         while (1 / (leaving + tilt)).sum() > within:
-            tilt *= 1.1
+            tilt *= 1.05
         return tilt
 
     def rarest_step(self, within: float) -> float:

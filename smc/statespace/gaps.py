@@ -16,6 +16,7 @@ from smc.model.evaluation import evaluate
 from smc.model.expressions import (
     FALSE,
     Expr,
+    all_of,
     apply,
     case,
     literal,
@@ -73,7 +74,7 @@ class Gaps:
 
         def of(condition: Expr) -> Expr:
             if condition not in known:
-                op, parts = connective(condition)
+                op, parts = _connective(condition)
                 if op is Op.AND:
                     known[condition] = total(map(of, parts))
                 elif op is Op.OR:
@@ -83,6 +84,25 @@ class Gaps:
             return known[condition]
 
         return of(goal)
+
+    def causes(self, goal: Expr) -> list[Expr]:
+        """Of a flag, say, that several moves set: the goal with what each one's guard demands.
+
+        Only demands that the start does not meet, on other variables, and that the move leaves
+        true. They need not cover the goal.
+        """
+        own = variables_in(goal)
+        causes = []
+        for part in _conjuncts(goal):
+            for move in (mover.move for mover in self._movers(_gap(part))):
+                changed = own | {index for index, _ in move.assignments}
+                demands = [
+                    demand
+                    for demand in _conjuncts(move.guard)
+                    if not variables_in(demand) & changed and self._value(demand, self._start) == 0
+                ]
+                causes.append(all_of([goal, *demands]))
+        return sorted(dict.fromkeys(causes), key=lambda cause: cause == goal)
 
     def _nearest(self, parts: list[Expr], balanced: bool) -> Expr:
         starts = [self._value(part, self._start) for part in parts]
@@ -111,7 +131,7 @@ class Gaps:
     def _shortfalls(self, mover: _Mover, gap: Expr) -> Iterator[Expr]:
         """What the guard lacks, if the move is to fire until the gap is closed."""
         for condition in _conjuncts(mover.move.guard):
-            if connective(condition)[0] is None and not variables_in(condition) <= variables_in(
+            if _connective(condition)[0] is None and not variables_in(condition) <= variables_in(
                 gap
             ):
                 lack = _gap(condition)
@@ -149,7 +169,7 @@ class Gaps:
             return math.nan
 
 
-def connective(condition: Expr) -> tuple[Op | None, tuple[Expr, ...]]:
+def _connective(condition: Expr) -> tuple[Op | None, tuple[Expr, ...]]:
     """A condition as an AND or OR of parts, with negations pushed inwards; else None."""
     negated = condition.op is Op.NOT
     inner = condition.args[0] if negated else condition
@@ -165,8 +185,17 @@ def connective(condition: Expr) -> tuple[Op | None, tuple[Expr, ...]]:
     return op, parts
 
 
+def disjuncts(condition: Expr) -> Iterator[Expr]:
+    op, parts = _connective(condition)
+    if op is Op.OR:
+        for part in parts:
+            yield from disjuncts(part)
+    else:
+        yield condition
+
+
 def _conjuncts(condition: Expr) -> Iterator[Expr]:
-    op, parts = connective(condition)
+    op, parts = _connective(condition)
     if op is Op.AND:
         for part in parts:
             yield from _conjuncts(part)

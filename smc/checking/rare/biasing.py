@@ -12,7 +12,8 @@ every level. As ρ falls, the ratio stays below about 6·n^¼, so the bias can n
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,7 +27,8 @@ from smc.simulation.paths import Paths, States
 from smc.simulation.simulator import Simulator
 
 _UNBIASED_AGE = 2**30
-_MAX_HASTE = 2**30
+_LARGEST = 2**30
+_OFF = _UNBIASED_AGE, 0, 1
 _MAX_TRANSITIONS = 500
 
 RATIO = register("ratio")
@@ -37,10 +39,11 @@ RATIO = register("ratio")
 class Bias:
     """What a monitor needs to weigh paths. The default is for a model that is sampled as it is.
 
-    A biased model has two more variables: the trial's steps so far, and f in units of 1/deadline.
+    A biased model has three more variables: the trial's steps so far, and f as a fraction. So it
+    is compiled once for all time bounds.
     """
 
-    variables: int = 0
+    active: bool = False
     deadline: float = math.inf
     updates: tuple[tuple[str, Expr], ...] = ()
     fault: Expr = FALSE
@@ -48,26 +51,30 @@ class Bias:
     @property
     def ratio(self) -> Expr:
         """The likelihood ratio so far, where there is no deadline."""
-        return RATIO if self.variables else literal(1.0)
+        return RATIO if self.active else literal(1.0)
 
     def extended(self, state: tuple[int, ...]) -> tuple[int, ...]:
         """A state of the original model, with the bias switched off."""
-        return (*state, _UNBIASED_AGE, 0) if self.variables else state
+        return (*state, *_OFF) if self.active else state
 
     def switch_off(self, states: States) -> None:
-        if self.variables:
-            states[:, -2:] = _UNBIASED_AGE, 0
+        if self.active:
+            states[:, -3:] = _OFF
 
     def begin(self, paths: Paths) -> None:
-        if self.variables:
-            paths["state"][:, -2], paths["ratio"], paths["forced"] = 0, 1, 0
-            if self.deadline < math.inf:
-                left = np.maximum(1 - paths["time"] / self.deadline, 1 / _MAX_HASTE)
-                paths["state"][:, -1] = np.rint(1 / left)
+        if self.active:
+            paths["state"][:, -3], paths["ratio"], paths["forced"] = 0, 1, 0
+        if self.active and self.deadline < math.inf:
+            left = np.maximum(self.deadline - paths["time"], 1 / _LARGEST)
+            paths["state"][:, -2] = _LARGEST / np.maximum(left, 1)
+            paths["state"][:, -1] = np.ceil(_LARGEST * np.minimum(left, 1))
 
     def weights(self, paths: Paths) -> NDArray[np.float64]:
         weights: NDArray[np.float64] = paths["weight"]
-        return weights * paths["ratio"] * np.exp(paths["forced"]) if self.variables else weights
+        return weights * paths["ratio"] * np.exp(paths["forced"]) if self.active else weights
+
+
+_compiled: WeakKeyDictionary[Simulator, tuple[Simulator, Bias] | None] = WeakKeyDictionary()
 
 
 def biased(simulator: Simulator, deadline: float, span: Span) -> tuple[Simulator, Bias] | None:
@@ -75,18 +82,25 @@ def biased(simulator: Simulator, deadline: float, span: Span) -> tuple[Simulator
 
     The result is a CTMC even for a DTMC, whose monitors count steps as time.
     """
+    if simulator not in _compiled:
+        fits = simulator.lanes > 1 and 0 < len(simulator.transitions) <= _MAX_TRANSITIONS
+        _compiled[simulator] = _transform(simulator, span) if fits else None
+    found = _compiled[simulator]
+    if found is None or simulator.model.discrete:
+        return found
+    return found[0], replace(found[1], deadline=deadline)
+
+
+def _transform(simulator: Simulator, span: Span) -> tuple[Simulator, Bias] | None:
     model = simulator.model
-    if simulator.lanes == 1 or not 0 < len(simulator.transitions) <= _MAX_TRANSITIONS:
-        return None
-    deadline = math.inf if model.discrete else deadline
     moves = [transition.factors[0][0] for transition in simulator.transitions]
     width = len(model.variables)
-    age, haste = variable(width, Type.INT), variable(width + 1, Type.INT)
+    age, numerator, denominator = (variable(width + k, Type.INT) for k in range(3))
 
     rates = [case(move.guard, move.rate, 0.0) for move in moves]
     enabled = total(case(rate > 0.0, 1.0, 0.0) for rate in rates)
     mixing = case(age < _UNBIASED_AGE, literal(1.0) / (age * 4.0 + 2.0), 0.0)
-    forcing = haste * (1 / deadline) if deadline < math.inf else literal(0.0)
+    forcing = numerator / denominator
     added = (mixing * total(rates) + forcing) / apply(Op.MAX, enabled, 1.0)
 
     def boosted(rate: Expr) -> Expr:
@@ -97,9 +111,9 @@ def biased(simulator: Simulator, deadline: float, span: Span) -> tuple[Simulator
     for number, (move, rate) in enumerate(zip(moves, rates, strict=True)):
         branch = Branch(boosted(rate), (*move.assignments, ageing))
         events.append(Event(str(number), ((Command(move.guard, (branch,), "", span),),)))
-    counters = Variable("", Type.INT, 0, _UNBIASED_AGE), Variable("", Type.INT, 0, _MAX_HASTE)
+    counters = (Variable("", Type.INT, low, _LARGEST) for low in (0, 0, 1))
     sampled = Simulator(MarkovModel(False, (*model.variables, *counters), tuple(events), ()))
-    if sampled.lanes == 1:
+    if sampled.incremental:
         return None
 
     chosen = case(*(each for k, rate in enumerate(rates) for each in (taken(str(k)), rate)), 0.0)
@@ -108,4 +122,4 @@ def biased(simulator: Simulator, deadline: float, span: Span) -> tuple[Simulator
         ("ratio", RATIO * case(chosen > 0.0, chosen / boosted(chosen), 1.0)),
         ("forced", register("forced") + forced),
     )
-    return sampled, Bias(2, deadline, updates, any_of(move.fault for move in moves))
+    return sampled, Bias(True, math.inf, updates, any_of(move.fault for move in moves))

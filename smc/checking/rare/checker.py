@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-import math
 from abc import abstractmethod
 from collections import Counter
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from smc.checking.budget import Budget
 from smc.checking.checker import Checker
@@ -17,6 +18,7 @@ from smc.checking.promises import indifference, interval_promise, verdict_promis
 from smc.checking.rare.biasing import Bias, biased
 from smc.checking.rare.importance import Importance, Landscape
 from smc.checking.rare.pilot import Pilot
+from smc.checking.rare.preparation import Preparation
 from smc.checking.rare.question import METHOD, Estimate, Question, Test
 from smc.checking.rare.replicating import MainRun, Part
 from smc.checking.rare.trials import FaultyState, Hopeless
@@ -31,21 +33,8 @@ from smc.simulation.faults import explain_fault
 from smc.simulation.streams import Stream
 
 # A step that is less likely than this would cost splitting alone too many trials.
-_RARE_STEP = 0.02
+_RARE_STEP = 1e-3
 _TOO_RARE_UNBIASED = 1e-5
-
-
-@dataclass
-class Preparation:
-    """Filled in as the pilot goes, so that an interrupted check can report what it has."""
-
-    context: Context
-    flipped: bool = False
-    pilots: list[Pilot] = field(default_factory=list)
-    """One for each of the disjoint events that make up the rare side."""
-    steps: int = 0
-    warnings: list[str] = field(default_factory=list)
-    details: dict[str, Any] = field(default_factory=dict)
 
 
 class Certain(Exception):
@@ -77,7 +66,7 @@ class RareChecker(Checker):
         self.simulator = context.simulator.restricted(self.cone)
 
     @abstractmethod
-    def prepare(self, state: State, stream: Stream, preparation: Preparation) -> None:
+    def prepare(self, state: State, preparation: Preparation) -> None:
         """Find the rare side and run its pilots. May raise Certain, Hopeless or Stopped."""
 
     @abstractmethod
@@ -98,24 +87,29 @@ class RareChecker(Checker):
             raise explain_fault(model, where, self._watched, self.operator.span) from None
 
     def choose_bias(self, landscape: Landscape, within: float, preparation: Preparation) -> Bias:
-        """Failure biasing, unless the whole graph shows that no single step is rare."""
+        """Failure biasing, unless the graph has seen every transition and none is rare."""
         rarest = landscape.distances.rarest_step(within)
-        if landscape.graph.complete and rarest >= _RARE_STEP:
+        seen = len(np.unique(landscape.graph.edges["transition"]))
+        if (
+            landscape.graph.complete or seen == len(self.simulator.transitions)
+        ) and rarest >= _RARE_STEP:
             return Bias()
         if found := biased(self.simulator, within, self.operator.span):
             preparation.context = replace(self.context, simulator=found[0])
             return found[1]
         if rarest < _TOO_RARE_UNBIASED:
             preparation.warnings.append(
-                f"the model is too large for failure biasing, and has steps as rare as {rarest:.0e}: "
-                "a way to the goal through one of them may have been missed"
+                f"the model is too large for failure biasing, and has steps as rare as "
+                f"{rarest:.0e}: a way to the goal through one of them may have been missed"
             )
         return Bias()
 
     def _sample(self, state: State, stream: Stream, budget: Budget) -> Finding:
-        preparation = Preparation(replace(self.context, simulator=self.simulator))
+        preparation = Preparation(
+            replace(self.context, simulator=self.simulator), stream.child("pilot")
+        )
         try:
-            self.prepare(state, stream.child("pilot"), preparation)
+            self.prepare(state, preparation)
             question = self._question(budget, preparation.flipped)
             parts = _parts(preparation.pilots, question)
         except (Hopeless, Stopped) as cause:
@@ -152,7 +146,7 @@ class RareChecker(Checker):
         return replace(finding, promise=interval_promise("exact", 1))
 
     def _unanswered(self, preparation: Preparation, reason: str | None) -> Finding:
-        steps = preparation.steps + sum(pilot.steps for pilot in preparation.pilots)
+        steps = preparation.steps
         return Finding(
             method=METHOD,
             guarantee="asymptotic",
@@ -180,13 +174,16 @@ class RareChecker(Checker):
                 "way to the goal is being missed; give a better one with --importance"
             )
         details = {
-            "failure_biasing": bool(run.parts[0].scheme.bias.variables),
+            "failure_biasing": run.parts[0].scheme.bias.active,
             "died_out": run.count - known.survivors,
             "variation": known.variation,
             "skewness": known.moments.skewness,
             "largest_share": known.largest_share,
             "parts": [self._describe(*each) for each in zip(run.parts, run.levels, strict=True)],
         }
+        warnings = finding.warnings
+        if not reason and (cut_off := run.cut_off()):
+            warnings += (f"{cut_off}; the interval allows for either outcome",)
         mean = min(1.0, known.moments.mean)
         if question.flipped:
             details["complement"] = {"estimate": mean, "interval": interval}
@@ -195,6 +192,7 @@ class RareChecker(Checker):
             estimate=question.value(mean) if known.survivors else None,
             interval=question.values(interval) if interval else None,
             reason=reason,
+            warnings=warnings,
             details={**finding.details, **details},
         )
 
@@ -215,7 +213,7 @@ def _parts(pilots: list[Pilot], question: Question) -> list[Part]:
     designs = [pilot.best for pilot in pilots]
     whole = sum(pilot.estimate for pilot in pilots)
     if not whole:
-        beyond = any(design.ladder.ceilings[-1] < math.inf for design in designs)
+        beyond = not all(design.ladder.complete for design in designs)
         raise Hopeless(
             "the probability is too small for a double to hold"
             if beyond

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,12 +18,12 @@ from smc.simulation.monitor import lookup
 from smc.simulation.paths import States
 from smc.simulation.simulator import Simulator
 from smc.simulation.state_table import StateTable
+from smc.statespace.boxes import trap_around
 from smc.statespace.distances import Distances
-from smc.statespace.gaps import Gaps, connective
+from smc.statespace.gaps import Gaps
 from smc.statespace.graph import Mask, explore
 
 MAX_EXPLORED = 200_000
-_MAX_DISJUNCTS = 8
 _UPSTREAM_WEIGHTS = (0.5, 0.0, 1.0)
 
 LOWEST = -1e300
@@ -55,9 +55,9 @@ class Importance:
 
     def scores(self, simulator: Simulator, states: States) -> NDArray[np.float64]:
         if self.formula.op is not Op.LOOKUP:
-            return simulator.evaluator(self.score)(states)[0].copy()
+            return np.array(simulator.evaluator(self.score)(states)[0])
         values = self.tables[0].get(states[:, [each.value for each in self.formula.args]])
-        return np.fmin(np.fmax(values * self.sign, LOWEST), -LOWEST)
+        return np.fmin(np.fmax(values * self.sign, LOWEST), -LOWEST).astype(np.float64)
 
 
 class Landscape:
@@ -72,7 +72,7 @@ class Landscape:
         poll: Callable[[], None],
     ) -> None:
         self._simulator, self._start, self._poll = simulator, start, poll
-        self._columns = list(columns)
+        self._columns, self._open = list(columns), open
         self.graph = explore(simulator, [start], MAX_EXPLORED, open, poll)
         self.distances = Distances(self.graph, simulator.model.discrete)
         self.dead = np.zeros(len(self.graph), bool)
@@ -80,19 +80,30 @@ class Landscape:
 
     def where(self, condition: Expr) -> Mask:
         """A state in which the condition faults counts as satisfying it, so that paths find it."""
-        return np.not_equal(self._simulator.evaluator(condition)(self.graph.states)[0], 0)
+        holds: Mask = self._simulator.evaluator(condition)(self.graph.states)[0] != 0
+        return holds
+
+    def rules_out(self, goal: Expr) -> bool:
+        """Whether the graph, or a box of states that paths cannot leave, has no goal in it."""
+        if self.graph.faulty.any() or self.where(goal).any():
+            return False
+        box = partial(trap_around, self._simulator, self._start, self._open, goal, ())
+        return self.graph.complete or box() is not None
+
+    def causes(self, goal: Expr) -> list[Expr]:
+        return Gaps(self._simulator, self._start, math.inf).causes(goal)
 
     def candidates(self, goal: Expr, targets: Mask, within: float) -> Iterator[Importance]:
         """Functions that rise towards `targets`, the explored states that satisfy `goal`."""
         if targets.any():
-            nearest = self.distances.to(targets, within)
-            yield self._tabulated("graph distance", nearest)
-            if (balanced := self._balanced(goal, targets, within)) is not None:
-                yield self._tabulated("graph distance to each part of the goal", balanced)
+            distances, tilt = self.distances.to(targets, within)
+            yield self._tabulated("graph distance", distances, tilt)
+            if len(self._columns) > 1 and (uphill := self.distances.uphill_to(targets)) is not None:
+                yield self._tabulated("graph distance against the reverse rates", uphill, 0.0)
         gaps = Gaps(self._simulator, self._start, within)
-        distances = [gaps.distance(goal, weight, True) for weight in _UPSTREAM_WEIGHTS]
-        distances.append(gaps.distance(goal, _UPSTREAM_WEIGHTS[0], False))
-        for distance in dict.fromkeys(distances):
+        guesses = [gaps.distance(goal, weight, True) for weight in _UPSTREAM_WEIGHTS]
+        guesses.append(gaps.distance(goal, _UPSTREAM_WEIGHTS[0], False))
+        for distance in dict.fromkeys(guesses):
             scale = float(evaluate(distance, self._start))
             score = literal(1.0) - distance * (1 / scale if 0 < scale < math.inf else 1.0)
             yield self.with_dead(Importance("structure of the goal and events", score))
@@ -102,25 +113,7 @@ class Landscape:
             return importance
         return replace(importance, tables=(self._dead_table,), dead=self._lookup.equals(DEAD))
 
-    def _balanced(self, goal: Expr, targets: Mask, within: float) -> NDArray[np.float64] | None:
-        """The least share of the way that is left to any part of a disjunction.
-
-        A single path is a poor measure of which part is likeliest, and the nearest one alone
-        would draw all the effort.
-        """
-        op, parts = connective(goal)
-        if op is not Op.OR or len(parts) > _MAX_DISJUNCTS:
-            return None
-        shares = []
-        for part in parts:
-            self._poll()
-            if (own := targets & self.where(part)).any():
-                distances = self.distances.to(own, within)
-                if 0 < distances[0] < math.inf:
-                    shares.append(distances / distances[0])
-        return np.min(shares, axis=0) if len(shares) > 1 else None
-
-    def _tabulated(self, source: str, distances: NDArray[np.float64]) -> Importance:
+    def _tabulated(self, source: str, distances: NDArray[np.float64], tilt: float) -> Importance:
         self._poll()
         known = np.isfinite(distances)
         scale = distances[0] if known[0] and distances[0] else distances[known].max() or 1.0
@@ -128,7 +121,13 @@ class Landscape:
         scores = np.where(known, (1 - distances / scale).round(9), math.nan)
         scores[self.dead] = DEAD
         table = StateTable.of(self.graph.states[:, self._columns], scores)
-        return Importance(source, self._lookup, (table,), self._lookup.equals(DEAD))
+        return Importance(
+            source,
+            self._lookup,
+            (table,),
+            self._lookup.equals(DEAD),
+            loss=float(tilt / scale),
+        )
 
     @cached_property
     def _dead_table(self) -> StateTable:

@@ -13,7 +13,7 @@ from smc.simulation.paths import Paths
 
 _MAX_LEVELS = 1000
 # The chance of getting from one level to the next that a pilot aims at.
-_PASSING = 0.2
+_PASSING = 0.15
 _PILOT_TRIALS = 512
 _FEW_PASSES = 16
 _MAX_TRIAL_BYTES = 32_000_000
@@ -22,7 +22,7 @@ _MAX_GROUP = 16
 
 
 class Stuck(Exception):
-    """No trial got any higher. The arguments are the levels climbed and the importance gained."""
+    """No trial got any higher. The argument is the importance that was gained until then."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,10 @@ class Ladder:
     span: float
     """How far the importance rose in the pilot."""
     passes: float = 32
+
+    @property
+    def complete(self) -> bool:
+        return self.ceilings[-1:] == (math.inf,)
 
     @property
     def efforts(self) -> list[int]:
@@ -79,7 +83,7 @@ def climb(scheme: Scheme, ladder: Ladder, replicas: range, bench: Bench) -> Outc
             sums.update({"cut_off": int(np.count_nonzero(stage.unknown)), **stage.sums})
             pool = joined(pool, stage.entrants)
         floor = ceiling
-    return Outcome(values, unknown + by_replica(pool, pool["weight"]), levels)
+    return Outcome(values, unknown + scheme.most_gain * by_replica(pool, pool["weight"]), levels)
 
 
 def place_levels(scheme: Scheme, negligible: float, bench: Bench) -> Ladder:
@@ -94,13 +98,13 @@ def place_levels(scheme: Scheme, negligible: float, bench: Bench) -> Ladder:
     gained, lowest = 0.0, float(scheme.heights(bench, pool).max())
     while floor < math.inf:
         left = pool["weight"].sum() * scheme.most_gain
-        if 0 < left <= negligible and not gained:
+        if 0 < left <= negligible and ceilings and not gained:
             break
         ceiling, effort = None, _PILOT_TRIALS
         if left > gained / 100 and len(ceilings) < _MAX_LEVELS:
             ceiling, effort = _probe(scheme, pool, floor, max_effort, bench)
         if ceiling is None and not gained:
-            raise Stuck(len(ceilings), max(0.0, floor - lowest))
+            raise Stuck(max(0.0, floor - lowest))
         ceiling = math.inf if ceiling is None else ceiling
         starters, pool = scheme.starters(pool, ceiling), select(pool, pool["height"] >= ceiling)
         share = _PASSING
@@ -129,7 +133,7 @@ def _probe(
         if not bench.steps_left(effort):
             raise Hopeless("the paths are too long for a pilot run to find levels")
         peaks = np.where(stage.hit, math.inf, probes["peak"])
-        last = effort == max_effort or bench.steps > bench.allowance / 16
+        last = effort == max_effort or bench.work > bench.allowance / 16
         ceiling = _next_level(starts, peaks, probes["weight"], 1 if last else _FEW_PASSES)
         if last or ceiling is not None:
             return ceiling, effort
@@ -141,7 +145,7 @@ def _next_level(starts: Numbers, peaks: Numbers, weights: Numbers, needed: int) 
     risen = peaks > starts
     if risen.sum() < needed or not weights[risen].any():
         return None
-    share = min(_PASSING * weights.sum(), weights[risen].sum() / 2)
+    share = min(_PASSING * weights.sum(), weights[risen].sum() / 3)
     heights, position = np.unique(peaks, return_inverse=True)
     at_least = np.cumsum(np.bincount(position, weights)[::-1])[::-1]
     chosen = int(np.flatnonzero(at_least >= share)[-1])
@@ -159,4 +163,4 @@ def _effective_size(weights: Numbers) -> float:
     if not weights.any():
         return 0.0
     scaled = weights / weights.max()
-    return float(scaled.sum() ** 2 / (scaled @ scaled))
+    return float(scaled.sum() ** 2 / np.square(scaled).sum())

@@ -6,7 +6,7 @@ Nothing that it samples goes into the estimate.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
@@ -26,11 +26,16 @@ SMALLEST = 1e-280
 TASK_STEPS = 500_000_000
 _REPLICATIONS = 16
 _PASSES_PER_LEVEL = 4
+_MODEST_WORK = 40_000_000
 # Work after which the pilot makes do with what it has, and after which it gives up.
 _AMPLE_WORK, _MAX_WORK = 400_000_000, 1_500_000_000
 # Auditions are noisy, so a later candidate has to be this much cheaper to win.
 _CLEARLY = 1.5
 _FAR_OFF = 4.0
+_GOOD_VARIANCE, _FAIR_VARIANCE = 0.6, 2.0
+_FEW_STAGES, _HARDLY_RARE = 3, 0.005
+# A scheme whose weight has sunk this far below the estimate so far has lost its way.
+_FAR_BELOW = 1e-3
 
 
 @dataclass(frozen=True)
@@ -77,20 +82,38 @@ class Pilot:
         self.span = 0.0
         """The furthest that the importance rose in any audition."""
 
-    def audition(self, schemes: Iterable[Scheme], patience: float = math.inf) -> None:
-        """Try schemes in turn, until `patience` of them in a row have not been the best."""
-        if self._finished():
+    def audition(self, schemes: Iterable[Scheme]) -> None:
+        """Try every scheme: one may find a way to the goal that the others miss."""
+        listed = list(schemes)
+        # The others need less effort once the first has set a standard.
+        for batch in (listed,) if self._tried else (listed[:1], listed[1:]):
+            self._try(batch, lambda: False)
+
+    def tune(self, schemes: Iterable[Scheme]) -> None:
+        """Try variants of a scheme in turn, until one is good or they have got worse."""
+
+        def enough() -> bool:
+            if not self.estimate:
+                return False
+            variance = self.best.relative_variance(self.estimate)
+            passed = all(design is not self.best for design in self._designs[-2:])
+            return variance < _GOOD_VARIANCE or (variance < _FAIR_VARIANCE and passed)
+
+        self._try(list(schemes), enough)
+
+    def _try(self, schemes: list[Scheme], enough: Callable[[], bool]) -> None:
+        if self._finished() or enough():
             return
-        listed, first, misses = list(schemes), self._tried, 0
+        negligible, first = max(self._negligible, _FAR_BELOW * self.estimate), self._tried
+        eager = not self.estimate or self.best.relative_variance(self.estimate) > 1
         tasks = (
-            partial(_audition, scheme, self._negligible, self._stream.child(first + number))
-            for number, scheme in enumerate(listed)
+            partial(_audition, scheme, negligible, eager, self._stream.child(first + number))
+            for number, scheme in enumerate(schemes)
         )
         with closing(self._context.run(tasks)) as auditions:
-            for scheme, found in zip(listed, auditions, strict=True):
+            for scheme, found in zip(schemes, auditions, strict=True):
                 self._record(scheme, found)
-                misses = misses + 1 if self._designs and not self._promising(scheme) else 0
-                if misses >= patience or self._finished():
+                if self._finished() or enough():
                     return
 
     def _record(self, scheme: Scheme, found: _Audition) -> None:
@@ -103,18 +126,11 @@ class Pilot:
         if found.ladder and found.values is not None:
             self._designs.append(Design(scheme, found.ladder, found.values, found.work_each))
 
-    def _promising(self, scheme: Scheme) -> bool:
-        """Whether the scheme is about the best, or no scheme has done well yet."""
-        if not self.estimate or self.best.relative_variance(self.estimate) > 2:
-            return True
-        last = self._designs[-1]
-        return last.scheme is scheme and self._cost(last) <= _CLEARLY * self._cost(self.best)
-
     def _finished(self) -> bool:
         if not self.estimate:
             return self._work > _MAX_WORK
-        common = len(self.best.ladder.ceilings) == 1 and self.estimate > 0.1
-        return common or self._work > _AMPLE_WORK
+        plain = len(self.best.ladder.ceilings) <= _FEW_STAGES and self.estimate > _HARDLY_RARE
+        return plain or self._work > _AMPLE_WORK
 
     @property
     def estimate(self) -> float:
@@ -128,6 +144,12 @@ class Pilot:
 
     def _cost(self, design: Design) -> float:
         return design.work * design.relative_variance(self.estimate) if self.estimate else 0.0
+
+    @property
+    def succeeded(self) -> bool:
+        """Whether some scheme got there, or showed that the quantity is negligible."""
+        short = any(not design.ladder.complete for design in self._designs)
+        return self.estimate > 0 or (short and self._negligible > SMALLEST)
 
     @property
     def leader(self) -> Scheme | None:
@@ -146,25 +168,40 @@ class Pilot:
 
 
 def _audition(
-    scheme: Scheme, negligible: float, stream: Stream, simulator: Simulator, poll: Poll
+    scheme: Scheme, negligible: float, eager: bool, stream: Stream, simulator: Simulator, poll: Poll
 ) -> _Audition:
     bench = Bench(simulator, poll, stream, TASK_STEPS)
     try:
         ladder = place_levels(scheme, negligible, bench)
         ladder = replace(ladder, passes=max(ladder.passes, _PASSES_PER_LEVEL * len(ladder.passing)))
-        before, values = bench.work, np.zeros(0)
-        while len(values) < 4 or (len(values) < _REPLICATIONS and bench.work < TASK_STEPS / 8):
-            group = range(min(ladder.group, 4) if before > TASK_STEPS / 100 else ladder.group)
-            values = np.append(values, climb(scheme, ladder, group, bench).values)
-            bench.allowance = bench.steps + TASK_STEPS
+        values, each = _replicate(scheme, ladder, bench)
+        # Replications that mostly die out say little about a scheme, so try again with more.
+        while eager and _deserves_more(ladder, values, each):
+            ladder = replace(ladder, passes=4 * ladder.passes)
+            values, each = _replicate(scheme, ladder, bench)
     except Stuck as stuck:
-        levels, span = stuck.args
         failure = (
-            f"no path of the pilot run got there: it was stuck after {levels} levels. That may be "
-            "impossible; if it is not, give a function that rises on the way with --importance"
+            "no path of the pilot run reached the goal; unless that is impossible, give a "
+            "function that rises on the way there with --importance"
         )
-        return _Audition(bench.steps, bench.work, span=span, failure=failure)
+        return _Audition(bench.steps, bench.work, span=stuck.args[0], failure=failure)
     except Hopeless as hopeless:
         return _Audition(bench.steps, bench.work, failure=str(hopeless))
-    each = (bench.work - before) / len(values)
     return _Audition(bench.steps, bench.work, ladder, values, each, ladder.span)
+
+
+def _replicate(scheme: Scheme, ladder: Ladder, bench: Bench) -> tuple[Numbers, float]:
+    """A few estimates, fewer if they are costly, and the work of one."""
+    before, values = bench.work, np.zeros(0)
+    group = range(min(ladder.group, 4) if before > _MODEST_WORK / 8 else ladder.group)
+    while len(values) < 4 or (len(values) < _REPLICATIONS and bench.work - before < _MODEST_WORK):
+        bench.allowance = bench.work + TASK_STEPS
+        values = np.append(values, climb(scheme, ladder, group, bench).values)
+    return values, (bench.work - before) / len(values)
+
+
+def _deserves_more(ladder: Ladder, values: Numbers, work_each: float) -> bool:
+    affordable = (
+        4 * len(values) * work_each < _MODEST_WORK and max(ladder.efforts) < ladder.max_effort
+    )
+    return ladder.complete and affordable and Replications(values).variation > 1

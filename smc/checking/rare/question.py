@@ -76,8 +76,8 @@ class Estimate(Question):
     def look(self, known: Replications, possible: Replications) -> int | None:
         size, doubt = known.moments.samples, known.doubt()
         self.interval = None if doubt else self._bounds(known, possible, self._budget.miss)
-        if self._precision.samples:
-            return None
+        if fixed := self._precision.samples:
+            return fixed if size < fixed else None
         if self.interval is None:
             return math.ceil(1.5 * size)
         allowed, radius = self._allowed(known.moments.mean), half_width(self.interval)

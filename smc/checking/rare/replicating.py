@@ -23,7 +23,7 @@ from smc.simulation.streams import Stream
 from smc.stats.replications import MIN_SURVIVORS, Replications
 
 # Without --max-samples, these end a run that need never stop.
-MAX_WORK = 10_000_000_000
+_MAX_WORK = 10_000_000_000
 _MAX_REPLICATIONS = 1_000_000
 _MAX_DOUBTFUL_WORK = 2_000_000_000
 _MAX_DOUBTFUL_REPLICATIONS = 4096
@@ -50,6 +50,8 @@ class Part:
         variance = min(variance, 8.0)
         affordable = _MAX_REPLICATION_WORK / design.work
         for_precision = variance / (_AIMED_REPLICATIONS * standard_error**2)
+        if for_precision * _AIMED_REPLICATIONS * design.work > _MAX_WORK:
+            for_precision = 1.0  # Out of reach, which small replications will show soonest.
         factor = max(1.0, min(variance / _VARIANCE, 4 * affordable), min(for_precision, affordable))
         ladder = replace(design.ladder, passes=factor * design.ladder.passes)
         return Part(design.scheme, ladder, factor * design.work)
@@ -80,7 +82,7 @@ class MainRun:
     def run(self, question: Question) -> None:
         """Until the question is answered. Raises Hopeless or Stopped otherwise."""
         options = self._context.options
-        limit = options.max_samples or _MAX_REPLICATIONS
+        limit = options.max_samples or max(_MAX_REPLICATIONS, question.first_size)
         size = min(question.first_size, limit)
         with closing(self._context.run(self._tasks())) as groups:
             while True:
@@ -94,25 +96,22 @@ class MainRun:
                 wanted = question.look(known, possible)
                 if wanted is None:
                     return
-                doubt = known.doubt()
-                if obstacle := self._obstacle(wanted, limit, bool(doubt)):
-                    advice = (
-                        f"{doubt}; give a better function with --importance, or " if doubt else ""
-                    )
-                    raise Hopeless(advice + obstacle if doubt else obstacle)
+                if obstacle := self._obstacle(wanted, limit, known.doubt()):
+                    raise Hopeless(obstacle)
                 size = min(wanted, 4 * self.count, limit)
 
-    def _obstacle(self, wanted: int, limit: int, doubtful: bool) -> str | None:
-        if self.count >= limit:
-            lacking = "" if doubtful else f"{self.count:,} replications were not enough; "
-            return lacking + "raise --max-samples"
-        if self._context.options.max_samples:
-            return None
-        if doubtful:
+    def _obstacle(self, wanted: int, limit: int, doubt: str | None) -> str | None:
+        bounded = self._context.options.max_samples
+        if doubt:
             spent = self._work > _MAX_DOUBTFUL_WORK or self.count >= _MAX_DOUBTFUL_REPLICATIONS
-            return "allow more replications with --max-samples" if spent else None
-        if self._work * wanted / self.count > MAX_WORK:
+            if self.count >= limit or (spent and not bounded):
+                return f"{doubt}; raise --max-samples, or give a better function with --importance"
+        elif self.count >= limit:
             return (
+                f"{self.count:,} replications were not enough; raise --max-samples, or ask for less"
+            )
+        elif not bounded and self._work * wanted / self.count > _MAX_WORK:
+            return self.cut_off() or (
                 f"about {wanted:,} replications of {self.steps / self.count:.2g} steps are needed; "
                 "allow them with --max-samples, or ask for less"
             )
@@ -120,23 +119,26 @@ class MainRun:
 
     def _review(self) -> None:
         """Ends, as early as it can, a run whose doubts more replications will not remove."""
-        values, unknown = sum(self._values[-MIN_SURVIVORS:]), sum(self._unknown[-MIN_SURVIVORS:])
-        cut_off = sum(level["cut_off"] for levels in self.levels for level in levels)
-        if cut_off and unknown > values:
-            raise Hopeless(self.cut_off())
-        overdue = sum(level["overdue"] for levels in self.levels for level in levels)
-        if self.count >= MIN_SURVIVORS and overdue > _MAX_OVERDUE * self.count:
+        cut_off = self.cut_off()
+        if cut_off and sum(self._unknown) > sum(self._values):
+            raise Hopeless(cut_off)
+        if self.count >= MIN_SURVIVORS and self._total("overdue") > _MAX_OVERDUE * self.count:
             raise Hopeless(
                 "the chain spends much of its time in excursions that outlast the warm-up, so the "
                 "main paths are not in the steady state; --method exact solves small chains"
             )
 
-    def cut_off(self) -> str:
-        paths = sum(level["cut_off"] for levels in self.levels for level in levels)
+    def cut_off(self) -> str | None:
+        paths = self._total("cut_off")
+        if not paths:
+            return None
         return (
             f"{paths:,} paths were cut off before their outcome was known "
-            f"(--max-steps is {self._context.options.max_steps:,}); add a time bound"
+            f"(--max-steps is {self._context.options.max_steps:,})"
         )
+
+    def _total(self, name: str) -> int:
+        return sum(level[name] for levels in self.levels for level in levels)
 
     def _take(self, outcomes: list[Outcome], steps: int, work: int) -> None:
         def total(columns: list[Numbers]) -> list[float]:

@@ -116,8 +116,8 @@ class Restart(Scheme):
             raise Hopeless("a path came to rest in a state that it never leaves")
         overdue = trials["weight"] * np.maximum(0, trials["time"] - self.warm_up)
         sums = {
-            "time_above": weights @ trials["time_above"],
-            "time_below": weights @ trials["time_below"],
+            "time_above": (weights * trials["time_above"]).sum(),
+            "time_below": (weights * trials["time_below"]).sum(),
             "entrances": len(entrants),
             "entering": entrants["weight"].sum(),
             "overdue": overdue.sum(),
@@ -129,7 +129,8 @@ class Restart(Scheme):
         """Run the trials to their ends, and give a copy of each at each of its entrances."""
         entrants, held, going = [trials[:0]], 0, np.arange(len(trials))
         while len(going):
-            active = take(trials, going)
+            everyone = len(going) == len(trials)
+            active = trials if everyone else take(trials, going)
             limits = np.minimum(self.max_steps, active["steps"] + bench.steps_left(len(active)))
             active["step_limit"], active["status"] = limits, RUNNING
             bench.advance(self.monitor, active, self.importance)
@@ -138,7 +139,8 @@ class Restart(Scheme):
             held += entrants[-1].nbytes
             cut_off = (active["steps"][paused] >= self.max_steps).any()
             active["above"][entered] = 1
-            put(trials, going, active)
+            if not everyone:
+                put(trials, going, active)
             going = going[entered | paused]
             spent = len(going) and not bench.steps_left(len(going))
             if cut_off or spent or held > _MAX_ENTRANT_BYTES:

@@ -38,13 +38,14 @@ _LOW, _HIGH, _KNEE, _GAIN, _LOSS = map(register, ("low", "high", "knee", "gain",
 
 @dataclass(frozen=True, kw_only=True)
 class Splitting(Scheme):
-    """Estimates the chance that a path ends in the way `wanted`.
+    """Estimates the chance that a path ends in the way `wanted`, in a state that is `counted`.
 
     With `may_be_trapped`, long paths are searched for proof that they cannot reach the goal.
     """
 
     formula: Until
     wanted: int
+    counted: Expr
     may_be_trapped: bool
 
     @property
@@ -116,6 +117,7 @@ class Splitting(Scheme):
         entrants = select(trials, status == _CROSSED)
         entrants["height"] = np.maximum(self.heights(bench, entrants), ceiling)
         hit = status == self.wanted
+        hit[hit] = bench.simulator.evaluator(self.counted)(trials["state"][hit])[0] != 0
         return Stage(entrants, weights * hit, weights * (status == AT_STEP_LIMIT), hit)
 
     def heights(self, bench: Bench, paths: Paths) -> Numbers:

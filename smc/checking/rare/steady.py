@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from smc.checking.rare.checker import Certain, Preparation, RareChecker
+from smc.checking.rare.checker import Certain, RareChecker
 from smc.checking.rare.importance import Landscape
 from smc.checking.rare.pilot import Pilot
+from smc.checking.rare.preparation import Preparation
 from smc.checking.rare.restart import Restart
 from smc.checking.rare.trials import Hopeless
 from smc.checking.rare.warm_up import Settling, settle
@@ -19,10 +20,10 @@ from smc.model.expressions import TRUE, Expr
 from smc.model.formulas import LongRunProbability
 from smc.model.markov import State
 from smc.simulation.state_table import MISSING
-from smc.simulation.streams import Stream
-from smc.statespace.boxes import trap_around
+from smc.statespace.gaps import disjuncts
 from smc.stats.cycles import local_correlation, lre_variance
 
+_COMMON = 0.05
 _SLOWEST_WAITS = 8
 # Near the frontier, the quick ways back may not have been explored.
 _INNER_SHARE = 0.1
@@ -36,34 +37,37 @@ class SteadyChecker(RareChecker):
         assert isinstance(self.operator.quantity, LongRunProbability)
         return self.operator.quantity.condition
 
-    def prepare(self, state: State, stream: Stream, preparation: Preparation) -> None:
+    def prepare(self, state: State, preparation: Preparation) -> None:
         discrete = self.context.model.discrete
         landscape, state = self._recurrent_part(state)
-        task = partial(settle, state, discrete, stream.child("warm-up"))
-        [settling] = preparation.context.run([task])
-        preparation.steps += settling.steps
+        settling = preparation.observe(partial(settle, state, discrete))
         warm_up = max(settling.warm_up, _SLOWEST_WAITS * _slowest_return(landscape, settling))
         preparation.details["warm_up"] = warm_up
-
-        inside = self.simulator.evaluator(self._condition)(settling.states)[0]
-        preparation.flipped = bool(inside.mean() > 0.5)
+        share = self.simulator.evaluator(self._condition)(settling.states)[0].mean()
+        preparation.flipped = bool(share > 0.5)
         target = ~self._condition if preparation.flipped else self._condition
         bias = self.choose_bias(landscape, math.inf, preparation)
-        derived = landscape.candidates(target, landscape.where(target), math.inf)
-        preparation.pilots.append(pilot := Pilot(preparation.context, stream))
-        pilot.audition(
-            Restart(
-                start=state,
-                importance=importance,
-                bias=bias,
-                discrete=discrete,
-                max_steps=self.context.options.max_steps,
-                target=target,
-                warm_up=warm_up,
-                slice=settling.slice,
+
+        def towards(pilot: Pilot, steered: Expr, counted: Expr) -> None:
+            derived = landscape.candidates(steered, landscape.where(steered), math.inf)
+            pilot.audition(
+                Restart(
+                    start=state,
+                    importance=importance,
+                    bias=bias,
+                    discrete=discrete,
+                    max_steps=self.context.options.max_steps,
+                    target=counted,
+                    warm_up=warm_up,
+                    slice=settling.slice,
+                )
+                for importance in ([self.given] if self.given else derived)
             )
-            for importance in ([self.given] if self.given else derived)
-        )
+
+        if self.given or min(share, 1 - share) > _COMMON:
+            towards(preparation.add_part(), target, target)
+        else:
+            preparation.add_goal(target, list(disjuncts(target)), landscape, towards)
 
     def _recurrent_part(self, state: State) -> tuple[Landscape, State]:
         """Where the graph shows the one closed class, paths start inside it."""
@@ -73,10 +77,9 @@ class SteadyChecker(RareChecker):
         classes = graph.closed_classes()
         recurrent = classes >= 0
         for value, other in ((0, self._condition), (1, ~self._condition)):
-            if graph.complete:
-                if (inside[recurrent] == value).all():
-                    raise Certain(value)
-            elif not graph.faulty.any() and trap_around(self.simulator, state, TRUE, other, ()):
+            if landscape.rules_out(other) or (
+                graph.complete and (inside[recurrent] == value).all()
+            ):
                 raise Certain(value)
         if not recurrent.any() or recurrent[0]:
             return landscape, state

@@ -28,8 +28,9 @@ from smc.statespace.traps import Traps
 Numbers = NDArray[np.float64]
 
 FLOOR, CEILING, PEAK = register("floor"), register("ceiling"), register("peak")
-STEPS_PER_TRIAL = 5
-"""Copying and starting a trial costs about as much as this many steps."""
+# Copying and starting a trial costs about as much as this many steps.
+_STEPS_PER_TRIAL = 10
+_EVEN_SHARE = 0.2
 
 
 class FaultyState(Exception):
@@ -58,7 +59,7 @@ class Bench:
 
     @property
     def work(self) -> int:
-        return self.steps + STEPS_PER_TRIAL * self.trials
+        return self.steps + _STEPS_PER_TRIAL * self.trials
 
     def launch(self, paths: Paths) -> None:
         """Give each path random numbers of its own."""
@@ -76,7 +77,7 @@ class Bench:
 
     def steps_left(self, paths: int) -> float:
         """For each of so many paths."""
-        return max(0.0, self.allowance - self.steps) // paths
+        return max(0.0, self.allowance - self.work) // paths
 
 
 @dataclass
@@ -139,23 +140,29 @@ class Scheme(ABC):
 
 
 def resample(pool: Paths, effort: int, random: np.random.Generator) -> Paths:
-    """`effort` copies for each replication in the pool, which share its weight equally.
+    """`effort` copies for each replication in the pool, by systematic resampling.
 
-    Systematic resampling: a record is copied in proportion to its weight, rounded up or down at
-    random. So the expected weight of its copies is its own, which keeps every estimate unbiased.
+    Most of the effort goes by weight. The rest is spread evenly over the distinct heights, which
+    keeps alive an unusual way up that may turn out to matter. A copy weighs its original's weight
+    over the expected number of copies, so every estimate stays unbiased.
     """
     order = np.flatnonzero(pool["weight"] > 0)
-    order = order[np.argsort(pool["replica"][order], kind="stable")]
-    replica, weight = pool["replica"][order].astype(np.int64), pool["weight"][order]
-    totals = np.bincount(replica, weight)
-    alive = np.flatnonzero(totals)
-    shares = np.cumsum(weight / totals[replica])
-    points = np.arange(len(alive) * effort).reshape(-1, effort) + random.random((len(alive), 1))
-    picks = np.searchsorted(shares, points / effort)
-    # Rounding must not hand a copy to the neighbouring replication.
-    first, end = (np.searchsorted(replica, alive, side)[:, None] for side in ("left", "right"))
-    copies = take(pool, order[np.clip(picks, first, end - 1).ravel()])
-    copies["weight"] = np.repeat(totals[alive] / effort, effort)
+    order = order[np.lexsort((pool["height"][order], pool["replica"][order]))]
+    replica = pool["replica"][order].astype(np.int64)
+    weight, height = pool["weight"][order], pool["height"][order]
+    is_first = np.append(True, (height[1:] != height[:-1]) | (replica[1:] != replica[:-1]))
+    kind, kinds = np.cumsum(is_first) - 1, np.bincount(replica[is_first])
+    shares = (1 - _EVEN_SHARE) * (weight / np.bincount(replica, weight)[replica])
+    shares += _EVEN_SHARE * (weight / np.bincount(kind, weight)[kind]) / kinds[replica]
+
+    alive = np.flatnonzero(kinds)
+    before = np.cumsum(kinds > 0)[replica] - 1
+    edges = np.clip(np.cumsum(shares) - before, 0, 1) * effort
+    edges[np.searchsorted(replica, alive, "right") - 1] = effort
+    taken = np.minimum(effort, (edges + random.random(len(alive))[before]).astype(np.int64))
+    counts = np.diff(taken + before * effort, prepend=0)
+    copies = take(pool, np.repeat(order, counts))
+    copies["weight"] = np.repeat(weight / (shares * effort), counts)
     return copies
 
 

@@ -34,12 +34,11 @@ class Settling:
     warm_up: float
     slice: float
     states: States
-    steps: int
 
 
 def settle(
     start: State, discrete: bool, stream: Stream, simulator: Simulator, poll: Poll
-) -> Settling:
+) -> tuple[Settling, int]:
     """Compares the paths at times t and 4t, until no variable drifts or remembers its value."""
     bench, monitor = Bench(simulator, poll, stream, TASK_STEPS / 2), plain_run(discrete)
     no_tables = Importance("none", literal(0.0))
@@ -65,7 +64,7 @@ def settle(
         if earlier is not None and _alike_and_unrelated(earlier, away):
             slice = _SLICE_STEPS * float(paths["time"].sum() / paths["steps"].sum())
             slice = math.ceil(slice) if discrete else slice
-            return Settling(_MARGIN * time, slice, paths["state"].copy(), bench.steps)
+            return Settling(_MARGIN * time, slice, paths["state"].copy()), bench.steps
         earlier, time = away, 4 * time
 
 
