@@ -38,7 +38,7 @@ class _Search:
 
     def examine(self, conditions: list[Expr], parent: Box) -> None:
         box = parent.copy()
-        self._spend(10 + len(box) // 4)
+        self._spend(50 + len(box) // 4)
         conditions = _conjuncts(conditions)
         ranges = Ranges(box)  # What it remembers while the box shrinks is wide, but not wrong.
         possible = all(self._narrow(condition, 1, 1, box, ranges) for condition in conditions)
