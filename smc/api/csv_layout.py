@@ -10,11 +10,14 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from smc.errors import OptionError, ParseError, did_you_mean
+from smc.language import decode
 
 _SAMPLE = 1000
-_COMMENT = ("#", "//", "%")
+_MAX_LINES_IN_CELL = 20
+_COMMENT = ("#", "//", "%", "```")
 _NUMERIC = re.compile(
-    r"[+-]?[.,]?\d[\d.,' ]*([eEdD][+-]?\d+)?|true|false|\d{4}-\d\d-\d\d.*", re.IGNORECASE
+    r"[+-]?[.,]?\d[\d.,' ]*([eEdD][+-]?\d+)?|true|false|\d{4}-\d\d-\d\d([ T][\d:.,+ Z-]*)?",
+    re.IGNORECASE,
 )
 _MISSING = re.compile(r"na|n/a|[+-]?nan|null|[+-]?inf(inity)?|#.*", re.IGNORECASE)
 # One mark before three digits may set off thousands or begin a fraction.
@@ -31,7 +34,7 @@ Line = tuple[int, str]
 
 def rows_of(lines: Iterable[Line], separator: str, name: str) -> Iterator[Row]:
     """Without comments, empty rows and empty cells at the end."""
-    for number, line in lines:
+    for number, line in _whole_rows(lines):
         text = line.strip()
         if text.startswith(_COMMENT) and not re.match(r"#[A-Z/0]+[!?]|#N/A", text):
             continue
@@ -50,6 +53,24 @@ def rows_of(lines: Iterable[Line], separator: str, name: str) -> Iterator[Row]:
             cells.pop()
         if cells:
             yield Row(number, cells)
+
+
+def _whole_rows(lines: Iterable[Line]) -> Iterator[Line]:
+    """A quoted cell may hold line breaks. A quote that stays open is left to spoil its own row."""
+    held: list[Line] = []
+    for line in lines:
+        odd = line[1].count('"') % 2
+        if held and odd:
+            yield held[0][0], " ".join(text for _, text in [*held, line])
+            held = []
+        elif held or (odd and re.search(r'(^|[,;|\t])"[^"]*$', line[1])):
+            held.append(line)
+            if len(held) > _MAX_LINES_IN_CELL:
+                yield from held
+                held = []
+        else:
+            yield line
+    yield from held
 
 
 def is_numeric(cell: str) -> bool:
@@ -78,6 +99,7 @@ class Layout:
 
     def column(self, option: str, wanted: str) -> int:
         """By its name, in any case, or by its number from 1."""
+        wanted = decode(wanted.encode(errors="surrogateescape"), option).text
         for fold in (str.strip, _folded):
             named = {
                 k for row in self.headers for k, x in enumerate(row) if fold(x) == fold(wanted)
@@ -129,6 +151,8 @@ def layout_of(
     # A damaged row of data must not pass for a title.
     while first and any(is_data(rows[first - 1])):
         first -= 1
+    if width == 1 and first > 1 and re.search(r"\d[.,]\d+\W*$", rows[first - 1].cells[0]):
+        first -= 1
     headers: list[list[str]] = []
     for row in reversed(rows[:first]):
         if len(row.cells) < width or any(is_data(row)):
@@ -149,7 +173,7 @@ def _separator(lines: Sequence[Line], name: str, decimal: str | None) -> str:
     texts = [
         (row.line, row.cells[0]) for row in rows_of(lines, "", name) if row.cells[0].strip(",;")
     ]
-    unquoted = [re.sub(r'"[^"]*"', "0", line).strip(" ") for _, line in lines]
+    unquoted = [re.sub(r'"[^"]*"', "0", line).strip(" ") for _, line in _whole_rows(lines)]
     data = [text for text in unquoted if re.search(r"\d|true|false", text, re.IGNORECASE)]
     data = data[len(data) // 2 :]
 
@@ -157,7 +181,8 @@ def _separator(lines: Sequence[Line], name: str, decimal: str | None) -> str:
         return 2 * sum(bool(re.search(pattern, text)) for text in data) > len(data)
 
     for separator in ";\t|":
-        if mostly(re.escape(separator)):
+        split = [[cell.strip() for cell in text.split(separator)] for text in data]
+        if 2 * sum(len(row) > 1 and any(map(is_numeric, row)) for row in split) > len(data):
             return separator
     above = [text for _, text in texts if not is_numeric(text.split(",")[0].strip('" '))]
     if mostly(r"^[-+.,\deE]*\d( +[-+.\d][-+.,\deE]*)+$"):
@@ -172,15 +197,17 @@ def _separator(lines: Sequence[Line], name: str, decimal: str | None) -> str:
     if not all(re.fullmatch(r"[+-]?[\d.]+(,\d+(\.\d+)?([eE][+-]?\d+)?)?", text) for text in data):
         return "," if mostly(",") else " " if mostly(r"\S +\S") else ""
     # What is left could be one column with decimal commas, or two of whole numbers.
-    if not all("," in text for text in data):
-        return ""
-    if any(re.search(r"\.(?!\d{3},)", text) for text in data) or (above and "," in above[-1]):
+    pointed = any(re.search(r"\.(?!\d{3}(,|$))|,.*\.", text) for text in data)
+    if mostly(",") and (pointed or (above and "," in above[-1])):
         return ","
+    if not (data and all("," in text for text in data)):
+        return ""
+    if all(re.search(r"\.\d{3},", text) for text in data):
+        above = []
     if decimal or above:
         return "," if decimal == "." else ""
     raise ParseError(
-        f"'{name}': the comma in '{data[-1] if data else ''}' may separate two columns or be a "
-        "decimal mark",
+        f"'{name}': the comma in '{data[-1]}' may separate two columns or be a decimal mark",
         hint="say which with --separator , or --decimal ,",
     )
 

@@ -42,9 +42,7 @@ class Analysis:
     @property
     def trusted(self) -> bool:
         """Whether what was asked for has an interval whose conditions hold."""
-        if self.distribution and not self.above_level:
-            return any(each.trusted for each in self.distribution)
-        return (self.above_level or self.mean)[0].trusted
+        return any(each.trusted for each in self.above_level[:1] or self.distribution or self.mean)
 
     def to_dict(self) -> dict[str, Any]:
         data = asdict(self)

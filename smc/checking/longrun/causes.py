@@ -5,9 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from smc.checking.longrun.methods import Reading
+from smc.checking.longrun.methods import LATE, Reading
 from smc.checking.options import Options
 from smc.stats.series import Condition
+
+TRANSIENT = "replications shown to be transient"
 
 
 def cause_of_unrest(reading: Reading, conditions: Sequence[Condition], options: Options) -> str:
@@ -15,19 +17,17 @@ def cause_of_unrest(reading: Reading, conditions: Sequence[Condition], options: 
     failed = next(each for each in conditions if not each.met)
     summary, setting = reading.summary, reading.setting
     limit = f"within --max-steps {options.max_steps:,}"
-    if "transient" in failed.name:
+    if failed.name == TRANSIENT:
         return (
             f"{failed.value} replications are still in a transient phase: a step that cannot be "
             f"undone is within their reach, but is too rare to happen {limit}; raise it, or ask "
             "about a finite time with P or R"
         )
-    if "regenerate" in failed.name:
+    if failed.name == LATE:
         return (
             f"the regeneration state recurs too seldom {limit}; choose another with "
             "--regeneration-state, or use --steady-method batch-means"
         )
-    if not summary.cycles and "correlation" not in failed.name:
-        return cause_of_shortage(reading, math.inf, options)
     if not setting.watched or failed is not conditions[0]:
         return f"the run did not become stationary {limit} ({failed}); raise it"
     name, count = setting.watched[reading.slowest], summary.replications
@@ -46,7 +46,7 @@ def cause_of_unrest(reading: Reading, conditions: Sequence[Condition], options: 
     )
 
 
-def cause_of_shortage(reading: Reading, shortfall: float, options: Options) -> str:
+def cause_of_shortage(reading: Reading, shortfall: float) -> str:
     """For a stationary run that would need `shortfall` times the data."""
     summary, setting = reading.summary, reading.setting
     rare = "for a rare event use --method splitting, or " if setting.measure.condition else ""

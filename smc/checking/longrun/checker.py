@@ -18,7 +18,7 @@ from smc.checking.finding import Finding, weakest
 from smc.checking.longrun.classes import Destinations, Survey
 from smc.checking.longrun.goals import Estimation, Goal, Test
 from smc.checking.longrun.measure import Measure
-from smc.checking.longrun.methods import PROBABILITY_METHODS, REWARD_METHODS, Setting
+from smc.checking.longrun.methods import PROBABILITY_METHODS, REWARD_METHODS, Reading, Setting
 from smc.checking.longrun.recorder import recorder
 from smc.checking.longrun.replications import Replications
 from smc.checking.longrun.run_length import RunLength
@@ -35,8 +35,11 @@ from smc.simulation.streams import Stream
 from smc.stats.precision import Interval
 
 _MAX_WATCHED = 256
+_VISIBLE = 2  # standard errors
 # A verdict for a whole class is reused on every path, also where inner tests should be fresh.
 _SHARED_ERROR = 1e-9
+# An undecided run has used up all its steps, and so, most likely, would one from the next state.
+_MAX_VAIN_RUNS = 3
 
 
 class LongRunChecker(Checker):
@@ -61,6 +64,7 @@ class LongRunChecker(Checker):
         if 1 in (options.samples, options.max_samples):
             raise OptionError("a long run needs at least 2 replications, not 1", operator.span)
         self._survey = Survey(context, self._measure)
+        self._vain_runs = 0
         # In discrete time the cone is the whole model, but only these can carry a slow change.
         rewards = rewards_of(quantity)
         drivers = cone_of(
@@ -189,6 +193,7 @@ class LongRunChecker(Checker):
             warnings=(*reading.warnings(), *warnings),
         )
         finding = goal.conclude(finding, reading)
+        finding = replace(finding, warnings=finding.warnings + _rare_rewards(reading))
         if finding.promise and not destinations:
             weight = -math.expm1(math.log(goal.error / 2) / count)
             proviso = (
@@ -212,10 +217,13 @@ class LongRunChecker(Checker):
             if destinations and len(destinations.labels) == 1:
                 shared, label = destinations.classes.verdicts, int(destinations.labels[0])
                 error = min(error, _SHARED_ERROR)
+            if not destinations and self._vain_runs >= _MAX_VAIN_RUNS:
+                continue
             if label not in shared:
                 finding = self.check(state, Stream(int(keys[index])), Budget(error, error, error))
                 self.context.control.poll()
                 shared[label] = UNDECIDED if finding.verdict is None else finding.verdict
+                self._vain_runs += finding.verdict is None
                 verdicts.guarantee = weakest([verdicts.guarantee, finding.guarantee])
                 verdicts.indifferent += finding.indifferent
                 verdicts.samples += finding.samples
@@ -223,6 +231,24 @@ class LongRunChecker(Checker):
                 verdicts.reason = verdicts.reason or finding.reason
             verdicts.values[index] = shared[label]
         return verdicts
+
+
+def _rare_rewards(reading: Reading) -> tuple[str, ...]:
+    """A state too rare to be visited still matters if it earns enough."""
+    destinations, summary = reading.setting.destinations, reading.summary
+    if not (destinations and reading.setting.measure.rewards and summary.changeable):
+        return ()
+    extreme = max(destinations.limits, key=lambda limit: abs(limit - reading.estimate))
+    if (
+        not _VISIBLE * math.sqrt(reading.variance)
+        < abs(extreme - reading.estimate) / summary.steps
+        < math.inf
+    ):
+        return ()
+    return (
+        f"some state earns {extreme:.3g}, so much that it would matter even if it were too rare "
+        "for this run to visit",
+    )
 
 
 def _undecided(method: str, reason: str | None) -> Finding:

@@ -10,19 +10,25 @@ from numpy.typing import NDArray
 
 from smc.checking.context import Context
 from smc.checking.longrun.measure import Measure
-from smc.model.markov import State
+from smc.model.markov import MarkovModel, State
 from smc.simulation.paths import States
 from smc.simulation.state_table import MISSING
 from smc.statespace.graph import StateGraph, explore
 from smc.stats.precision import Interval
 
 MAX_EXPLORED = 100_000
+_MAX_EXPLORED_BYTES = 32_000_000
 _EXPLORED_AFTER_FAILURE = 2_000
 # Operators inside S need a test in each state, so they are asked about a few states at a time.
 _FIRST_JUDGED = 64
 _MAX_JUDGED = 20_000
 
 Labels = NDArray[np.int32]
+
+
+def explorable(model: MarkovModel) -> int:
+    """The most states to hold, so that very wide ones take little memory."""
+    return _MAX_EXPLORED_BYTES // (4 * len(model.variables) + 1)
 
 
 class Classes:
@@ -96,7 +102,7 @@ class Survey:
     def __init__(self, context: Context, measure: Measure) -> None:
         self._context, self._measure = context, measure
         self._classes: Classes | None = None
-        self._limit = MAX_EXPLORED
+        self._limit = min(MAX_EXPLORED, explorable(context.model))
 
     def around(self, states: States) -> Classes | None:
         if self._classes and self._classes.holds(states):
@@ -104,7 +110,7 @@ class Survey:
         context = self._context
         graph = explore(context.simulator, states, self._limit, poll=context.control.poll)
         if not graph.complete:
-            self._limit = _EXPLORED_AFTER_FAILURE
+            self._limit = min(self._limit, _EXPLORED_AFTER_FAILURE)
             return None
         self._classes = Classes(graph, self._measure)
         return self._classes

@@ -15,6 +15,7 @@ from smc.checking.longrun.recorder import Regeneration
 from smc.checking.longrun.summary import ROUNDING, Summary
 from smc.stats.batch_means import MAX_CORRELATION
 from smc.stats.cycles import (
+    MIN_CYCLES,
     aac_conditions,
     aac_variance,
     lre_conditions,
@@ -37,6 +38,7 @@ _MAX_TREND = 3.5
 # The sum of n exponential gains, at Poisson times, has the squared skewness 4.5/n.
 _SKEWNESS_OF_CYCLES = 4.5
 _MIN_COVERED = 0.9
+LATE = "replications that did not regenerate in their warm-up"
 
 
 @dataclass(frozen=True)
@@ -180,7 +182,7 @@ class Reading:
             return ()
         found = [Condition.at_least("cycles", summary.cycles, least)]
         if not self.by_formula:
-            limit = math.sqrt(_SKEWNESS_OF_CYCLES / least)
+            limit = math.sqrt(_SKEWNESS_OF_CYCLES / min(least, MIN_CYCLES))
             found.append(Condition.at_most("skewness of the estimate", abs(self.skewness), limit))
         if self.several:
             return tuple(found)
@@ -213,8 +215,7 @@ class Reading:
             covered = sojourns.count * (sojourns.x + sojourns.y) / summary.time
             found.append(Condition.at_least("share of complete cycles", covered, _MIN_COVERED))
         if self.by_formula and self.method == "regenerative":
-            name = "replications that did not regenerate in their warm-up"
-            found.append(Condition.at_most(name, summary.late, 0))
+            found.append(Condition.at_most(LATE, summary.late, 0))
         return tuple(found)
 
     @property

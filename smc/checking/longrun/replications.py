@@ -16,7 +16,7 @@ import numpy as np
 from smc.checking.advancing import advance
 from smc.checking.longrun.measure import Measure
 from smc.checking.longrun.recorder import PAUSED, record, record_batch
-from smc.checking.longrun.starts import CutOff, Starts
+from smc.checking.longrun.starts import CutOff, OutOfSteps, Starts
 from smc.checking.longrun.summary import Summary, summarise
 from smc.checking.longrun.surroundings import Surroundings
 from smc.simulation.monitor import AT_STEP_LIMIT, Monitor
@@ -148,7 +148,7 @@ class Replications:
             raise fault
         if (paths["status"] == AT_STEP_LIMIT).any():
             steps = self._context.options.max_steps
-            raise CutOff(f"a replication was cut off after {steps:,} steps; raise --max-steps")
+            raise OutOfSteps(f"a replication was cut off after {steps:,} steps; raise --max-steps")
         if (paths["status"] != PAUSED).any():
             raise CutOff("a replication met a state where an inner operator is undecided")
 

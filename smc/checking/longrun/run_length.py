@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 from smc.checking.context import Context
 from smc.checking.control import Stopped
-from smc.checking.longrun.causes import cause_of_shortage, cause_of_unrest
+from smc.checking.longrun.causes import TRANSIENT, cause_of_shortage, cause_of_unrest
 from smc.checking.longrun.goals import Goal
 from smc.checking.longrun.methods import Reading, Setting
 from smc.checking.longrun.replications import KEPT, MIN_GROWTH, Replications
-from smc.checking.longrun.starts import CutOff
+from smc.checking.longrun.starts import CutOff, OutOfSteps
 from smc.checking.longrun.surroundings import Surroundings
 from smc.checking.tally import DEFAULT_MAX_TOTAL_STEPS
 from smc.stats.series import Condition
@@ -22,6 +23,15 @@ _MAX_GROWTH = 4.0
 _MARGIN = 1.05
 # Further replications must not be cut off, so they stay this far below --max-steps.
 _HEADROOM = 4
+
+
+class _Demand(NamedTuple):
+    """In replications of the present length."""
+
+    for_conditions: float
+    in_all: float
+    fewest: int
+    most: float
 
 
 class RunLength:
@@ -79,7 +89,7 @@ class RunLength:
             self._transient = None
             return False
         count = self._surroundings.transient(self._run.kept_states)
-        self._transient = Condition.at_most("replications shown to be transient", count, 0)
+        self._transient = Condition.at_most(TRANSIENT, count, 0)
         return count > 0
 
     def _fewest(self, reading: Reading) -> int:
@@ -119,40 +129,57 @@ class RunLength:
         self._context.control.expect(None)
         try:
             self._run.lengthen(min(2.0, room))
-        except CutOff as cut:
-            raise CutOff(cause if "--max-steps" in str(cut) else str(cut)) from None
+        except OutOfSteps:
+            raise CutOff(cause) from None
         if self._transient and not self._transient.met:
             self._is_transient(self.reading())
 
     def _enlarge(self, reading: Reading) -> None:
-        summary, run = reading.summary, self._run
-        count, fewest = summary.replications, self._fewest(reading)
+        count = reading.summary.replications
         scarcity = max([1.0, *map(_shortfall, reading.size_conditions)])
         shortfall = max(scarcity, self._goal.shortfall(reading))
-        needed = count * shortfall * (_MARGIN if shortfall > 1 else 1)
-        self._context.control.expect(count / max(needed, fewest) if needed < math.inf else None)
-        steps_each = (1 + summary.steps) / count
-        most = min(self._cap, MAX_REPLICATIONS, self._budget / steps_each)
-        added = count > KEPT
+        demand = _Demand(
+            for_conditions=count * scarcity,
+            in_all=count * shortfall * (_MARGIN if shortfall > 1 else 1),
+            fewest=self._fewest(reading),
+            most=min(self._cap, MAX_REPLICATIONS, self._budget / _steps_each(reading)),
+        )
+        self._context.control.expect(count / max(demand.in_all, demand.fewest) or None)
+        if (factor := self._lengthening(reading, demand)) > 1:
+            self._run.lengthen(factor)
+        elif (wanted := self._widening(reading, demand)) > count:
+            self._run.widen(wanted)
+        else:
+            raise CutOff(cause_of_shortage(reading, shortfall))
 
-        scarce = scarcity * count > max(fewest, _MAX_GROWTH * count if added else count)
-        noisy = not reading.several and needed > fewest and (not added or needed > most)
-        room = self._room(reading) / (_HEADROOM if needed <= most else 1)
-        stuck = scarcity > 1 and count >= most
-        if (scarce or noisy or stuck) and room > 1:
-            factor = (needed if noisy else count * scarcity * _MARGIN) / max(
-                fewest, min(count, KEPT)
-            )
-            run.lengthen(min(max(factor, _MARGIN), _MAX_GROWTH, room))
-            return
-        if needed > most:
+    def _lengthening(self, reading: Reading, demand: _Demand) -> float:
+        """Added replications are lost by it, so then it must be needed badly."""
+        count = reading.summary.replications
+        added, affordable = count > KEPT, demand.in_all <= demand.most
+        if not reading.several and demand.in_all > demand.fewest and not (added and affordable):
+            needed = demand.in_all
+        elif demand.for_conditions > max(
+            demand.fewest, _MAX_GROWTH * count if added and count < demand.most else count
+        ):
+            needed = demand.for_conditions * _MARGIN
+        else:
+            return 1.0
+        room = self._room(reading) / (_HEADROOM if affordable else 1)
+        return min(max(needed / max(demand.fewest, min(count, KEPT)), _MARGIN), _MAX_GROWTH, room)
+
+    def _widening(self, reading: Reading, demand: _Demand) -> int:
+        most, count = demand.most, reading.summary.replications
+        if demand.in_all > most:
+            if not reading.several:
+                return count
             # A projection from few replications of several classes is too rough to give up on.
-            affordable = KEPT * self._context.options.max_steps / steps_each / _HEADROOM
-            most = min(most, _MAX_WITHOUT_HOPE, affordable) if reading.several else 0
-        wanted = math.ceil(min(max(fewest, min(needed, _MAX_GROWTH * count)), most))
-        if wanted <= count:
-            raise CutOff(cause_of_shortage(reading, shortfall, self._context.options))
-        run.widen(wanted)
+            steps = KEPT * self._context.options.max_steps / _HEADROOM
+            most = min(most, _MAX_WITHOUT_HOPE, steps / _steps_each(reading))
+        return math.ceil(min(max(demand.fewest, min(demand.in_all, _MAX_GROWTH * count)), most))
+
+
+def _steps_each(reading: Reading) -> float:
+    return (1 + reading.summary.steps) / reading.summary.replications
 
 
 def _shortfall(condition: Condition) -> float:

@@ -33,6 +33,10 @@ class CutOff(Exception):
     """A replication could not go as far as the run needs; the message says why."""
 
 
+class OutOfSteps(CutOff):
+    """Because of `--max-steps`."""
+
+
 @dataclass(frozen=True)
 class Starts:
     """With a graph, each replication starts at a random state of the class that it ends in.

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from smc.checking.context import Context
-from smc.checking.longrun.classes import Classes
+from smc.checking.longrun.classes import Classes, explorable
 from smc.checking.longrun.measure import Measure
 from smc.model.expressions import FALSE, TRUE, Expr, apply, variable
 from smc.model.operations import Op
@@ -33,7 +33,7 @@ class Surroundings:
 
     def _explore(self, states: States) -> StateGraph:
         context = self._context
-        limit = _NEARBY_STATES + 4 * len(states)
+        limit = min(_NEARBY_STATES, explorable(context.model)) + 4 * len(states)
         return explore(context.simulator, states, limit, poll=context.control.poll)
 
     def final_rates(self, states: States) -> NDArray[np.float64]:
