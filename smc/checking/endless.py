@@ -14,7 +14,7 @@ from smc.model.expressions import Expr, substitute, variable
 from smc.model.operations import Op, Type
 from smc.simulation.monitor import AT_STEP_LIMIT, RUNNING
 from smc.simulation.paths import Paths, States
-from smc.statespace.graph import Mask, explore
+from smc.statespace.graph import Mask
 from smc.statespace.traps import Traps
 
 _FIRST_STRETCH = 64
@@ -52,7 +52,7 @@ class EndlessPaths:
 
     def _freshly_trapped(self, path: Paths) -> bool:
         """Fresh verdicts are a path's own, so each path has to test its surroundings itself."""
-        graph = explore(self._context.simulator, path["state"], _MAX_FRESH_CLOSURE)
+        graph, _ = self.traps.surroundings(path["state"], _MAX_FRESH_CLOSURE)
         if not graph.complete:
             return False
         hold, goal = self._judge(graph.states, path)

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+import numpy as np
+
 from smc.checking.context import Context
 from smc.checking.finding import Finding
 from smc.checking.hypotheses import Noise
@@ -33,7 +35,7 @@ class _Counter(Tally):
         return Counts(self.samples, self._successes, self.unknown)
 
     def take(self, samples: Samples) -> int:
-        self._successes += int((samples.values & samples.known).sum())
+        self._successes += int(np.count_nonzero(samples.values & samples.known))
         return len(samples)
 
     def hopeless(self) -> str | None:

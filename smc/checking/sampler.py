@@ -14,6 +14,7 @@ from smc.checking.conditions import Conditions
 from smc.checking.context import Context
 from smc.checking.endless import EndlessPaths
 from smc.checking.observers import Observer
+from smc.checking.pace import Pace
 from smc.checking.samples import Samples, sample_batch
 from smc.execution.runner import Task
 from smc.model.markov import State
@@ -23,14 +24,14 @@ from smc.simulation.streams import Stream
 _BLOCK_BYTES = 16_000_000
 _FIRST_BLOCK = 64
 _BLOCK_STEPS = 200_000_000
-_MAX_BATCH = 1 << 21
 
 
 class Reader:
     """Hands out samples in path order, in pieces whose sizes depend on timing."""
 
-    def __init__(self, batches: Iterator[Samples]) -> None:
+    def __init__(self, batches: Iterator[Samples], pace: Pace) -> None:
         self._batches = batches
+        self.pace = pace
         self._pending: Samples | None = None
 
     def read(self, at_most: int) -> Samples:
@@ -99,11 +100,10 @@ class PathSampler:
 
     @contextmanager
     def reader(self, state: State, stream: Stream) -> Iterator[Reader]:
-        origin = self.origins([state], stream.key)
-        with closing(
-            self._batches(origin) if self._independent else self._blocks(origin)
-        ) as source:
-            yield Reader(source)
+        origin, pace = self.origins([state], stream.key), Pace(self._context)
+        source = self._batches(origin, pace) if self._independent else self._blocks(origin)
+        with closing(source):
+            yield Reader(source, pace)
 
     def _blocks(self, origin: Paths) -> Generator[Samples, None, None]:
         first, size = 0, _FIRST_BLOCK
@@ -114,25 +114,10 @@ class PathSampler:
             affordable = _BLOCK_STEPS * size // (1 + samples.total_steps)
             size = max(_FIRST_BLOCK, min(first // 2, affordable, self.block_size(origin)))
 
-    def _batches(self, origin: Paths) -> Generator[Samples, None, None]:
-        """Batches grow with the samples taken, which bounds the work wasted at the end."""
-        context = self._context
-        smallest = size = 4 * context.simulator.lanes
-
-        def tasks() -> Iterator[Task[tuple[Samples, float]]]:
-            first = 0
-            while True:
-                count = size
-                yield partial(sample_batch, self.observer, origin, first, count)
-                first += count
-
-        taken = 0
-        with closing(context.run(tasks())) as batches:
+    def _batches(self, origin: Paths, pace: Pace) -> Generator[Samples, None, None]:
+        tasks = (partial(sample_batch, self.observer, origin, *batch) for batch in pace.batches())
+        with closing(self._context.run(tasks)) as batches:
             for samples, seconds in batches:
-                context.control.count(steps=samples.total_steps)
+                self._context.control.count(steps=samples.total_steps)
+                pace.record(len(samples), seconds)
                 yield samples
-                taken += len(samples)
-                timely = len(samples) * context.runner.batch_seconds / max(seconds, 1e-6)
-                # The last paths of a batch leave lanes idle, so long paths need long batches.
-                efficient = max(timely, min(taken / 8, 128 * smallest))
-                size = int(max(smallest, min(efficient, 2 * taken, _MAX_BATCH)))

@@ -17,8 +17,11 @@ from smc.simulation.monitor import FAULTY
 from smc.simulation.paths import Paths, copies
 from smc.simulation.simulator import Simulator
 
-# Records are made and read in pieces that stay in the cache.
-_PIECE_BYTES = 1 << 20
+# Records of short paths are made in pieces that stay in the cache. For long paths it matters
+# more that lanes seldom run empty, as they do at the end of each piece.
+_SMALL_PIECE_BYTES = 1 << 20
+_LARGE_PIECE_BYTES = 1 << 24
+_LONG_PATH = 100
 _MIN_PIECE_PATHS = 64
 
 
@@ -79,11 +82,14 @@ def sample_batch(
     """Paths `first` to `first + count - 1` from each origin, and the seconds that they took."""
     simulator.walker(observer.monitor)
     start = time.perf_counter()
-    piece = max(_MIN_PIECE_PATHS, _PIECE_BYTES // origins.itemsize)
-    rows, parts = max(1, piece // count), []
-    for row in range(0, len(origins), rows):
-        for offset in range(0, count, piece):
-            paths = copies(origins[row : row + rows], first + offset, min(piece, count - offset))
-            simulator.advance(observer.monitor, paths, poll=poll)
-            parts.append(Samples.of(simulator, observer, paths))
+    piece = max(_MIN_PIECE_PATHS, _SMALL_PIECE_BYTES // origins.itemsize)
+    parts, row, offset = [], 0, 0
+    while row < len(origins):
+        rows, size = 1 if offset else max(1, piece // count), min(piece, count - offset)
+        paths = copies(origins[row : row + rows], first + offset, size)
+        simulator.advance(observer.monitor, paths, poll=poll)
+        parts.append(Samples.of(simulator, observer, paths))
+        row, offset = (row + rows, 0) if offset + size == count else (row, offset + size)
+        if parts[-1].total_steps > _LONG_PATH * len(paths):
+            piece = max(_MIN_PIECE_PATHS, _LARGE_PIECE_BYTES // origins.itemsize)
     return Samples.join(parts), time.perf_counter() - start

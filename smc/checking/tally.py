@@ -6,6 +6,8 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 
+import numpy as np
+
 from smc.checking.context import Context
 from smc.checking.control import Stopped
 from smc.checking.sampler import Reader
@@ -56,11 +58,12 @@ class Tally(ABC):
                         "or ask for less"
                     )
                 control.expect(self.samples / size if size < math.inf else None)
+                reader.pace.target = size
                 samples = reader.read(int(min(size, review, limit)) - self.samples)
                 used = samples.head(self.take(samples))
                 self.samples += len(used)
                 self.steps += used.total_steps
-                self.unknown += len(used) - int(used.known.sum())
+                self.unknown += len(used) - int(np.count_nonzero(used.known))
                 control.count(samples=len(used))
         except Stopped as stopped:
             return str(stopped)

@@ -1,36 +1,38 @@
-"""Batches on Dask distributed. Each worker compiles a model once, for its own CPU."""
+"""Batches on Dask distributed."""
 
 from __future__ import annotations
 
+import asyncio
 import hashlib
 import pickle
-import threading
 import time
 import uuid
-from collections import deque
-from collections.abc import Generator, Iterable
-from concurrent.futures import CancelledError
-from itertools import islice
+from collections.abc import Coroutine, Generator, Iterable, Iterator
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from typing import Any
 from weakref import WeakKeyDictionary
 
 from smc.errors import OptionError, SchedulerError
 from smc.execution.runner import Poll, T, Task
+from smc.execution.window import in_order
 from smc.simulation.simulator import Simulator
 from smc.version import __version__
 
 try:
     import distributed
+    from distributed.client import ClosedClientError
+    from distributed.comm.core import connect
+
+    from smc.execution.worker import run_batch
 except ImportError:
     raise OptionError(
         "running on a cluster needs Dask", hint='install smc with the extra "dask"'
     ) from None
 
 CONNECT_SECONDS = 5.0
-WORKER_WAIT_SECONDS = 30.0
-_POLL_SECONDS = 0.05
+WAIT_SECONDS = 30.0
 _CENSUS_SECONDS = 1.0
-_MODELS_PER_WORKER = 16
 
 
 class ClusterRunner:
@@ -44,119 +46,114 @@ class ClusterRunner:
         self._owned = client is None
         self._client: Any = _connect(address) if client is None else client
         self._shipped: WeakKeyDictionary[Simulator, tuple[str, Any]] = WeakKeyDictionary()
+        self._asked = self._staffed = time.monotonic()
+        if self._client.status != "running" or self._client.asynchronous:
+            raise SchedulerError("the Dask client must be connected, and not asynchronous")
+        self._census = self._start(self._count_threads())
+        wait([self._census], CONNECT_SECONDS)
         self._threads = 0
-        self._counted = -_CENSUS_SECONDS
-        self._staffed = time.monotonic()
+        self._take_census()
 
     def close(self) -> None:
         self._shipped.clear()
+        self._census.cancel()
         if self._owned:
             self._client.close()
 
     @property
     def slots(self) -> int:
-        """Workers may come and go, so they are counted again now and then."""
-        now = time.monotonic()
-        if now - self._counted >= _CENSUS_SECONDS:
-            if self._client.status != "running":
-                raise SchedulerError("the connection to the Dask scheduler is closed")
-            try:
-                self._threads = sum(self._client.nthreads().values())
-            except (OSError, CancelledError) as error:
-                raise SchedulerError(f"the Dask scheduler does not answer: {error}") from None
-            self._counted = now
-            if self._threads:
-                self._staffed = now
-            elif now - self._staffed > WORKER_WAIT_SECONDS:
-                raise SchedulerError(
-                    f"the Dask scheduler has had no workers for {WORKER_WAIT_SECONDS:g} s",
-                    hint="start one with: dask worker ADDRESS",
-                )
         return max(1, self._threads)
 
     def ordered(
         self, simulator: Simulator, tasks: Iterable[Task[T]], poll: Poll
     ) -> Generator[T, None, None]:
+        def watchful_poll() -> None:
+            poll()
+            self._take_census()
+
+        watchful_poll()
         digest, model = self._ship(simulator)
-        waiting = iter(tasks)
-        running: deque[Any] = deque()
-        try:
-            while True:
-                for task in islice(waiting, max(0, 2 * self.slots + 1 - len(running))):
-                    # As bytes, Dask does not search the task for futures and arrays of its own.
-                    arguments = digest, model, pickle.dumps(task), __version__
-                    key = f"smc-batch-{uuid.uuid4().hex}"
-                    running.append(self._client.submit(_run_on_worker, *arguments, key=key))
-                if not running:
-                    return
-                result = self._result(running[0], poll)
-                running.popleft().release()
-                yield result
-        finally:
-            for future in running:
+        # As bytes, a task is not searched by Dask for futures and arrays of its own.
+        batches = (self._batch(digest, model, pickle.dumps(task)) for task in tasks)
+        return in_order(map(self._start, batches), lambda: self.slots, watchful_poll)
+
+    def _start(self, work: Coroutine[Any, Any, T]) -> Future[T]:
+        """Run on the client's event loop, so that no wait for the network blocks Ctrl-C."""
+        return asyncio.run_coroutine_threadsafe(work, self._client.loop.asyncio_loop)
+
+    async def _batch(self, digest: str, model: Any, task: bytes) -> Any:
+        with _cluster_errors():
+            key = f"smc-batch-{uuid.uuid4().hex}"
+            future = self._client.submit(run_batch, digest, model, task, __version__, key=key)
+            try:
+                return await future
+            finally:
                 future.release()
 
     def _ship(self, simulator: Simulator) -> tuple[str, Any]:
         """The model as the result of a task, which unlike scattered data outlives any worker."""
         if simulator not in self._shipped:
             payload = pickle.dumps(simulator.model)
-            future = self._client.submit(bytes, payload, key=f"smc-model-{uuid.uuid4().hex}")
+            with _cluster_errors():
+                future = self._client.submit(bytes, payload, key=f"smc-model-{uuid.uuid4().hex}")
             self._shipped[simulator] = hashlib.sha256(payload).hexdigest(), future
         return self._shipped[simulator]
 
-    def _result(self, future: Any, poll: Poll) -> Any:
-        while True:
-            poll()
-            try:
-                return future.result(timeout=_POLL_SECONDS)
-            except TimeoutError:
-                _ = self.slots
-            except (CancelledError, OSError, ImportError, distributed.KilledWorker) as error:
-                raise SchedulerError(
-                    f"the Dask cluster could not run a batch: {error or type(error).__name__}",
-                    hint="check that the scheduler is up, and that every worker has smc installed",
-                ) from None
+    def _take_census(self) -> None:
+        """Workers may come and go, and so may the scheduler."""
+        now = time.monotonic()
+        if self._client.status != "running":
+            raise SchedulerError("the connection to the Dask scheduler is lost")
+        if not self._census.done():
+            if now - self._asked > WAIT_SECONDS:
+                raise SchedulerError(f"the Dask scheduler has not answered for {WAIT_SECONDS:g} s")
+            return
+        self._threads = self._census.result()
+        if self._threads:
+            self._staffed = now
+        elif self._asked - self._staffed > WAIT_SECONDS:
+            raise SchedulerError(
+                f"the Dask scheduler has had no workers for {WAIT_SECONDS:g} s",
+                hint="start one with: dask worker ADDRESS",
+            )
+        if now - self._asked >= _CENSUS_SECONDS:
+            self._census, self._asked = self._start(self._count_threads()), now
+
+    async def _count_threads(self) -> int:
+        with _cluster_errors():
+            return sum((await self._client.nthreads()).values())
+
+
+@contextmanager
+def _cluster_errors() -> Iterator[None]:
+    try:
+        yield
+    except (CancelledError, OSError, ClosedClientError, distributed.KilledWorker) as error:
+        raise SchedulerError(
+            f"the Dask cluster could not run a batch: {error or type(error).__name__}",
+            hint="check that the scheduler is up, and that every worker has smc installed",
+        ) from None
 
 
 def _connect(address: str | None) -> Any:
     if not address or not address.strip():
         raise OptionError("--scheduler needs an address, such as tcp://127.0.0.1:8786")
     try:
+        # A Client waits for ever for a server that accepts a connection and then says nothing.
+        with ThreadPoolExecutor(1) as own_event_loop:
+            own_event_loop.submit(asyncio.run, _greet(address)).result()
         client: Any = distributed.Client
         return client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, TypeError, RuntimeError) as error:
+    except Exception as error:  # Whatever else listens there can send anything.
+        cause = str(error) or f"no reply in {CONNECT_SECONDS:g} s"
         raise SchedulerError(
-            f"no Dask scheduler answers at {address}: {error}",
+            f"no Dask scheduler answers at {address}: {cause}",
             hint="start one with: dask scheduler",
         ) from None
 
 
-class _Compiled:
-    """A worker's simulators, kept on the worker itself."""
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._simulators: dict[str, Simulator] = {}
-
-    def simulator(self, digest: str, model: bytes) -> Simulator:
-        with self._lock:
-            kept = self._simulators
-            kept[digest] = kept.pop(digest) if digest in kept else Simulator(pickle.loads(model))
-            if len(kept) > _MODELS_PER_WORKER:
-                del kept[next(iter(kept))]
-            return kept[digest]
-
-
-def _run_on_worker(digest: str, model: bytes, task: bytes, version: str) -> Any:
-    if version != __version__:
-        raise SchedulerError(f"a Dask worker has smc {__version__}, but this is {version}")
-    worker: Any = distributed.get_worker()
-    state = worker.state.tasks.get(worker.get_current_task())
-
-    def poll() -> None:
-        # Dask cannot stop a running task, but it marks one that nobody wants any more.
-        if state is not None and state.state == "cancelled":
-            raise distributed.Reschedule
-
-    compiled = vars(worker).setdefault("smc_compiled", _Compiled())
-    return pickle.loads(task)(compiled.simulator(digest, model), poll)
+async def _greet(address: str) -> None:
+    security: Any = distributed.Security
+    async with asyncio.timeout(CONNECT_SECONDS):
+        connection = await connect(address, **security().get_connection_args("client"))
+    connection.abort()

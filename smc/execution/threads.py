@@ -4,15 +4,12 @@ from __future__ import annotations
 
 import os
 import threading
-from collections import deque
 from collections.abc import Generator, Iterable
-from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
-from itertools import islice
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 
 from smc.execution.runner import Poll, T, Task
+from smc.execution.window import in_order
 from smc.simulation.simulator import Simulator
-
-_POLL_SECONDS = 0.05
 
 
 def available_cores() -> int:
@@ -43,17 +40,8 @@ class ThreadRunner:
             if abandoned.is_set():
                 raise CancelledError
 
-        waiting = iter(tasks)
-        running: deque[Future[T]] = deque()
+        submitted = (self._pool.submit(task, simulator, check_abandoned) for task in tasks)
         try:
-            while True:
-                for task in islice(waiting, 2 * self.slots - len(running)):
-                    running.append(self._pool.submit(task, simulator, check_abandoned))
-                if not running:
-                    return
-                poll()
-                while not wait([running[0]], _POLL_SECONDS).done:
-                    poll()
-                yield running.popleft().result()
+            yield from in_order(submitted, lambda: self.slots, poll)
         finally:
             abandoned.set()

@@ -58,7 +58,10 @@ def reseed(paths: Paths, keys: int | NDArray[np.uint64], indices: ArrayLike) -> 
 
 def copies(origins: Paths, first: int, count: int) -> Paths:
     """Paths `first` to `first + count - 1` of each new path's stream, origin by origin."""
-    paths = np.repeat(_raw(origins), count).view(origins.dtype)
+    if len(origins) == 1:  # Repeating bytes doubles the block, and so takes half the time.
+        paths = np.frombuffer(bytearray(origins.tobytes()) * count, origins.dtype)
+    else:
+        paths = np.repeat(_raw(origins), count).view(origins.dtype)
     paths["generator"].reshape(len(origins), count, WORDS)[:, :, 1] = np.arange(
         first, first + count
     )
