@@ -1,0 +1,85 @@
+"""Looking at a model: simulating it, and describing it even if constants are missing."""
+
+from __future__ import annotations
+
+import os
+import threading
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, TypedDict, cast
+
+from smc.api.family import ModelFamily
+from smc.api.keywords import CheckOptions, session_for
+from smc.checking.outline import outline, with_model
+from smc.checking.simulate import simulate
+from smc.checking.simulation_request import SimulationRequest, whole_number
+from smc.errors import OptionError, did_you_mean
+from smc.language import split_constants
+from smc.model.operations import Value
+from smc.results.model_info import ModelInfo
+from smc.results.progress import Progress
+from smc.results import simulation
+from smc.report.files import OutputFile
+from smc.report.plotting import save_figure
+from smc.report.simulation_plot import simulation_figure
+from smc.statespace.survey import survey
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+DEFAULT_MAX_STATES = 500_000
+MOST_STATES = 10_000_000
+
+
+class Simulation(simulation.Simulation):
+    """`paths`, event by event, or `bands` over many with only the path that met a fault."""
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
+        """A panel for each of `names`. It is saved to `path`, if any."""
+        figure = simulation_figure(self)
+        if path is not None:
+            save_figure(figure, OutputFile(path))
+        return figure
+
+
+class SimulationOptions(TypedDict, total=False):
+    """Those options of a check that apply to a simulation too."""
+
+    seed: int | None
+    jobs: int | None
+    timeout: float | None
+    max_steps: int | None
+    progress: Callable[[Progress], None] | None
+    cancel: threading.Event | None
+
+
+def run_simulation(
+    family: ModelFamily,
+    request: SimulationRequest,
+    constants: Mapping[str, object] | None,
+    options: SimulationOptions,
+) -> Simulation:
+    known = SimulationOptions.__optional_keys__
+    for name in sorted(options.keys() - known):
+        hint = did_you_mean(name, [*known, *vars(request)])
+        raise OptionError(f"a simulation has no option '{name}'", hint=hint)
+    values = _values_for(family, constants)
+    with session_for(cast(CheckOptions, options)) as session:
+        return Simulation(**vars(simulate(session, family.simulator(values), request, values)))
+
+
+def _values_for(family: ModelFamily, constants: Mapping[str, object] | None) -> dict[str, Value]:
+    return family.constants | split_constants(family.syntax, None, constants or {})[0]
+
+
+def describe(
+    family: ModelFamily, constants: Mapping[str, object] | None, max_states: int | None
+) -> ModelInfo:
+    limit = DEFAULT_MAX_STATES if max_states is None else max_states
+    limit = whole_number("--max-states", limit, 1, MOST_STATES)
+    values = _values_for(family, constants)
+    info = outline(family.syntax, values)
+    if info.missing_constants:
+        return info
+    simulator = family.simulator(values)
+    return replace(with_model(info, simulator.model), reachable=survey(simulator, limit))

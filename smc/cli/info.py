@@ -1,0 +1,53 @@
+"""`smc info`."""
+
+from __future__ import annotations
+
+import click
+
+from smc.cli import status
+from smc.cli.options import NUMBER, const_option, json_option
+from smc.cli.terminal import echo, echo_json
+
+
+@click.command(
+    epilog="""\b
+Examples:
+  smc info models/epidemic.ctmc
+  smc info models/queue.ctmc --graph queue.dot"""
+)
+@click.argument("model")
+@const_option()
+@click.option(
+    "--max-states",
+    type=NUMBER,
+    metavar="N",
+    help="Explore at most N reachable states.  [default: 500000]",
+)
+@click.option("--graph", metavar="FILE", help="Write a small chain to a .graphml or .dot file.")
+@json_option()
+def info(
+    model: str, constants: dict[str, str], max_states: int | None, graph: str | None, as_json: bool
+) -> int:
+    """Describe MODEL, a file or - for standard input, and its reachable states.
+
+    Constants may be missing. A fault in a reachable state gives the exit status 2.
+    """
+    from smc.api.exploring import describe
+    from smc.cli.inputs import read_model
+    from smc.report.document import document
+    from smc.report.files import output_files
+    from smc.report.graph_files import require_graph_format, write_graph
+
+    (graph_file,) = output_files(graph, inputs=[model])
+    family = read_model(model, constants)
+    if graph_file:
+        from smc.statespace.digraph import state_digraph
+
+        require_graph_format(graph_file)
+        write_graph(state_digraph(family.simulator()), graph_file)
+    found = describe(family, None, max_states)
+    if as_json:
+        echo_json(document(model_hash=family.hash, **found.to_dict()))
+    else:
+        echo(str(found))
+    return status.BAD_INPUT if found.reachable and found.reachable.fault else status.OK
