@@ -64,7 +64,7 @@ class Classes:
 
     def of(self, states: States) -> Labels:
         """The class of each state, or -1 for a transient one."""
-        return self._labels[self._graph.table.find(states)]
+        return self._labels.take(self._graph.table.find(states))
 
     def reachable_from(self, state: State) -> Labels:
         (row,) = self._graph.table.find([state])
