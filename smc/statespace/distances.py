@@ -75,7 +75,8 @@ class Distances:
 
     def _lengths(self, tilt: float) -> NDArray[np.float64]:
         source, _, rates = self._edges
-        return np.log(self._leaving[source] + tilt) - np.log(rates) + _SHORTEST_EDGE
+        lengths: NDArray[np.float64] = np.log(self._leaving[source] + tilt) - np.log(rates)
+        return lengths + _SHORTEST_EDGE
 
     def _search(
         self, targets: Mask, lengths: NDArray[np.float64]

@@ -29,7 +29,8 @@ from smc.simulation.simulator import Simulator
 _UNBIASED_AGE = 2**30
 _LARGEST = 2**30
 _OFF = _UNBIASED_AGE, 0, 1
-_MAX_TRANSITIONS = 500
+# Lowering the biased model takes time that grows with the square of this.
+_MAX_TRANSITIONS = 128
 
 RATIO = register("ratio")
 """The product of r/r' over the steps of a trial."""

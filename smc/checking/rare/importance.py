@@ -23,7 +23,8 @@ from smc.statespace.distances import Distances
 from smc.statespace.gaps import Gaps
 from smc.statespace.graph import Mask, explore
 
-MAX_EXPLORED = 200_000
+_MAX_EXPLORED = 200_000
+_MAX_EXPLORED_VALUES = 10_000_000
 _UPSTREAM_WEIGHTS = (0.5, 0.0, 1.0)
 
 LOWEST = -1e300
@@ -73,7 +74,8 @@ class Landscape:
     ) -> None:
         self._simulator, self._start, self._poll = simulator, start, poll
         self._columns, self._open = list(columns), open
-        self.graph = explore(simulator, [start], MAX_EXPLORED, open, poll)
+        limit = min(_MAX_EXPLORED, _MAX_EXPLORED_VALUES // (1 + len(start)))
+        self.graph = explore(simulator, [start], limit, open, poll)
         self.distances = Distances(self.graph, simulator.model.discrete)
         self.dead = np.zeros(len(self.graph), bool)
         """States that the owner has found not to lead to the goal."""

@@ -46,8 +46,11 @@ class Part:
     @staticmethod
     def sized(design: Design, own: float, whole: float, standard_error: float) -> Part:
         """With the effort for a relative `standard_error` of the whole, given rough estimates."""
-        variance = design.relative_variance(own) * (own / whole) ** 2 if own else 0.0
-        variance = min(variance, 8.0)
+        variance = 0.0
+        if own:
+            # Too little effort only means more replications, so take the lower of two guesses.
+            guesses = design.relative_variance(own), Replications(design.values).variation ** 2
+            variance = min(guesses) * (own / whole) ** 2
         affordable = _MAX_REPLICATION_WORK / design.work
         for_precision = variance / (_AIMED_REPLICATIONS * standard_error**2)
         if for_precision * _AIMED_REPLICATIONS * design.work > _MAX_WORK:
