@@ -155,5 +155,6 @@ def _connect(address: str | None) -> Any:
 async def _greet(address: str) -> None:
     security: Any = distributed.Security
     async with asyncio.timeout(CONNECT_SECONDS):
-        connection = await connect(address, **security().get_connection_args("client"))
+        settings = security().get_connection_args("client")
+        connection = await connect(address, **settings)  # type: ignore[no-untyped-call]
     connection.abort()

@@ -1,0 +1,51 @@
+"""Models with many events, and nested operators on many states."""
+
+import tempfile
+from pathlib import Path
+
+import smc
+from benchmarks.measuring import fastest, run_check, samples_for, show
+from benchmarks.peers import Workload
+
+
+def ring(queues: int, capacity: int = 9) -> str:
+    """Two events for each queue: a job moves on to the next queue, or back. Written out flat."""
+    lines = ["ctmc", "module ring", *(f"q{i} : [0..{capacity}] init 3;" for i in range(queues))]
+    for i in range(queues):
+        for j, rate in (((i + 1) % queues, 1 + i % 7 / 10), ((i - 1) % queues, 0.5)):
+            move = f"(q{i}'=q{i}-1) & (q{j}'=q{j}+1)"
+            lines.append(f"[] q{i}>0 & q{j}<{capacity} -> {rate}*min(q{i},2) : {move};")
+    return "\n".join([*lines, "endmodule"])
+
+
+def many_events() -> None:
+    rows = []
+    with tempfile.TemporaryDirectory() as folder:
+        for events in (100, 1000, 10_000):
+            path = Path(folder, f"ring{events}.ctmc")
+            path.write_text(ring(events // 2), encoding="utf-8")
+            start = run_check(Workload(path, "", "P>=0.5 [ F<=0 q0=3 ]"))
+            # The same number of steps in a path at every size.
+            model, formula = smc.load(path), f"P=? [ F={100_000 / events} q0>3 ]"
+            result = fastest(model, formula, samples=samples_for(model, formula, 1), jobs=1)
+            rows.append(
+                (events, 1e9 * result.seconds / result.steps, start.seconds, start.megabytes)
+            )
+    header = ["events", "ns a step", "start, load and compile (s)", "MB"]
+    show("A ring of queues on one thread", header, rows)
+
+
+def nested_on_many_states() -> None:
+    """Every queue is in the inner operator's cone of influence, so nothing is sliced away."""
+    queues, capacity = 8, 9
+    ways = [1]
+    for _ in range(queues):
+        ways = [sum(ways[max(0, n - capacity) : n + 1]) for n in range(len(ways) + capacity)]
+    formula = "P>=0.1 [ F<=3 P>=0.6 [ F<=0.5 q0>=6 ] ]"
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "ring.ctmc")
+        path.write_text(ring(queues, capacity), encoding="utf-8")
+        run = run_check(Workload(path, "", formula))
+    inner = run.result["details"]["nested"]["levels"][1]
+    row = ways[3 * queues], run.result["verdict"], inner["tests"], run.seconds, run.megabytes
+    show(f"{formula} on {queues} queues", ["states", "verdict", "inner tests", "s", "MB"], [row])
