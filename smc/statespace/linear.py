@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-import threading
-from concurrent.futures import Future, wait
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import closing
 from typing import Literal
 
 import numpy as np
@@ -40,16 +40,50 @@ def solve(rates: csr_array[np.float64], leak: Vector, gains: Vector, effort: Eff
 
 
 def _solve_sparse(jumps: csr_array[np.float64], gains: Vector, effort: Effort) -> Solved | None:
-    try:
-        equations = _Equations(jumps, effort)
-    except RuntimeError:  # SuperLU's word for a pivot that cancelled to zero.
-        return None
     columns = []
-    for column in gains.T:
-        columns.append(equations.solve(column))
-        if not columns[-1].error <= TOLERANCE:
+    with closing(_Factors(effort)) as factors:
+        try:
+            equations = _Equations(jumps, factors, effort)
+        except RuntimeError:  # SuperLU's word for a pivot that cancelled to zero.
             return None
+        for column in gains.T:
+            columns.append(equations.solve(column))
+            if not columns[-1].error <= TOLERANCE:
+                return None
     return Solved(np.column_stack([x for x, _ in columns]), max(error for _, error in columns))
+
+
+class _Factors:
+    """LU factors without pivoting, which keeps the signs and so the accuracy of tiny values.
+
+    SuperLU cannot be interrupted, so it runs on a thread that a timeout can leave behind. Only
+    the thread that made a factor can free its memory.
+    """
+
+    def __init__(self, effort: Effort) -> None:
+        self._effort, self._thread = effort, ThreadPoolExecutor(1)
+        self._factors: list[SuperLU[np.float64]] = []
+
+    def add(
+        self, matrix: csc_array[np.float64], order: Literal["NATURAL", "MMD_AT_PLUS_A"]
+    ) -> None:
+        def factorise() -> None:
+            options = {"SymmetricMode": True}
+            self._factors.append(splu(matrix, order, diag_pivot_thresh=0, options=options))
+
+        running = self._thread.submit(factorise)
+        while not wait([running], timeout=0.05).done:
+            self._effort.poll()
+        running.result()
+
+    def solve(self, vector: Vector) -> Vector:
+        for factor in self._factors:
+            vector = factor.solve(vector)
+        return vector
+
+    def close(self) -> None:
+        self._thread.submit(self._factors.clear)
+        self._thread.shutdown(wait=False)
 
 
 class _Equations:
@@ -58,8 +92,8 @@ class _Equations:
     LU fills in on the graphs of models with many modules, but those mix fast.
     """
 
-    def __init__(self, jumps: csr_array[np.float64], effort: Effort) -> None:
-        self._jumps, self._effort = jumps, effort
+    def __init__(self, jumps: csr_array[np.float64], factors: _Factors, effort: Effort) -> None:
+        self._jumps, self._factors, self._effort = jumps, factors, effort
         self._rounding = EPSILON * (longest_row(jumps) + 2)
         size, width = jumps.shape[0], _bandwidth(jumps)
         matrix = csc_array(eye_array(size) - jumps)
@@ -67,10 +101,10 @@ class _Equations:
         self._direct = width <= min(_MAX_BANDWIDTH, max(500, 2 * math.sqrt(size)))
         effort.spend(200 * matrix.nnz + (10 * size * width if self._direct else 0), _CAUSE)
         if self._direct:
-            self._factors = [_factorise(matrix, "MMD_AT_PLUS_A", effort)]
+            factors.add(matrix, "MMD_AT_PLUS_A")
         else:  # The two sweeps of symmetric Gauss-Seidel.
-            halves = tril(matrix, format="csc"), triu(matrix, format="csc")
-            self._factors = [_factorise(half, "NATURAL", effort) for half in halves]
+            factors.add(tril(matrix, format="csc"), "NATURAL")
+            factors.add(triu(matrix, format="csc"), "NATURAL")
 
     def solve(self, gains: Vector) -> Solved:
         """With M = I - jumps, M⁻¹ ≥ 0. So if |residual| ≤ ρ·x and M·z ≥ c·x, the error is at
@@ -133,34 +167,10 @@ class _Equations:
 
     def _through_factors(self, vector: Vector) -> Vector:
         self._effort.spend(3 * self._jumps.nnz + 40 * len(vector), _CAUSE)
-        for factor in self._factors:
-            vector = factor.solve(vector)
-        return vector
+        return self._factors.solve(vector)
 
 
 def _bandwidth(matrix: csr_array[np.float64]) -> int:
     place = np.argsort(reverse_cuthill_mckee(matrix))
     source, target = matrix.tocoo().coords
     return int(np.abs(place[source] - place[target]).max(initial=0))
-
-
-def _factorise(
-    matrix: csc_array[np.float64], order: Literal["NATURAL", "MMD_AT_PLUS_A"], effort: Effort
-) -> SuperLU[np.float64]:
-    """Without pivoting, which keeps the signs and so the accuracy of tiny values.
-
-    SuperLU cannot be interrupted, so it runs on a thread that a timeout can leave behind.
-    """
-    outcome: Future[SuperLU[np.float64]] = Future()
-
-    def run() -> None:
-        try:
-            options = {"SymmetricMode": True}
-            outcome.set_result(splu(matrix, order, diag_pivot_thresh=0, options=options))
-        except Exception as error:
-            outcome.set_exception(error)
-
-    threading.Thread(target=run, daemon=True).start()
-    while not wait([outcome], timeout=0.05).done:
-        effort.poll()
-    return outcome.result()

@@ -56,7 +56,7 @@ class Solution:
             raise LimitError(
                 f"the model is too big for --method exact: the search for its states stopped at "
                 f"{len(graph):,} states and {len(graph.edges):,} transitions, and the limit is "
-                f"{max_states:,} states",
+                f"{max_states:,} states (fewer with very many transitions or variables)",
                 hint="leave --method out, to sample",
             )
         self._chain = Chain.of(graph.rates, model.discrete, effort)

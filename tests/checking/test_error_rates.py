@@ -51,3 +51,10 @@ def test_error_rates_at_the_edges_are_within_alpha_and_beta(mode, relation, hold
 @pytest.mark.parametrize("mode", NESTED_ERRORS)
 def test_the_same_measurement_exceeds_the_bound_inside_the_indifference_region(mode):
     assert share_of(True, ">=", 0.69, mode, runs=100) > 2 * BETA
+
+
+def test_fresh_mode_tests_against_the_adjusted_thresholds():
+    """Inner tests seldom use all their error, so the rates above would hide a slip here."""
+    options = {"nested_mode": "fresh", "nested_error": 0.1, "delta": DELTA, "seed": 1}
+    result = MODEL.check(formula(">="), constants={"p": 0.8}, **options)
+    assert result.details["thresholds"] == pytest.approx([1 - (1 - 0.6) * 0.9, 0.8 * 0.9])

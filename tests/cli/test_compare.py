@@ -1,6 +1,10 @@
+import re
+import shlex
+import shutil
 from pathlib import Path
 
-COUNTER = Path(__file__).parents[1] / "models" / "small" / "counter.ctmc"
+ROOT = Path(__file__).parents[2]
+COUNTER = ROOT / "tests" / "models" / "small" / "counter.ctmc"
 FALSE = "P>=T [ F<=1 x=2 ]", "--const", "T=0.8", "--seed", 1
 
 
@@ -23,3 +27,15 @@ def test_bad_input_is_refused_with_status_2(cli, tmp_path):
     for more in (["--plot", tmp_path / "plot.bmp"], ["--repeat", "-1"], ["--method", "sprt"]):
         run = cli("compare", COUNTER, *FALSE, *more)
         assert run.status == 2 and not run.out and "Traceback" not in run.err
+
+
+def test_the_examples_in_the_manual_and_the_help_run(cli, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "models", tmp_path / "models")
+    monkeypatch.chdir(tmp_path)
+    manual = (ROOT / "docs" / "compare.md").read_text(encoding="utf-8")
+    lines = re.findall(r"smc (c\w+ models/.*)", manual + cli("compare", "--help").out)
+    assert len(lines) == 5
+    for line in lines:
+        run = cli(*shlex.split(re.sub(r"--repeat \d+", "--repeat 2", line)))
+        assert (run.status, run.err) == (0, ""), line
+    exec(re.search(r"```python\n(.*?)```", manual, re.DOTALL)[1], {})
