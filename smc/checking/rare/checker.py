@@ -19,7 +19,7 @@ from smc.checking.rare.biasing import Bias, biased
 from smc.checking.rare.importance import Importance, Landscape
 from smc.checking.rare.pilot import Pilot
 from smc.checking.rare.preparation import Preparation
-from smc.checking.rare.question import METHOD, Estimate, Question, Test
+from smc.checking.rare.question import METHOD, Estimate, Question, SequentialTest
 from smc.checking.rare.replicating import MainRun, Part
 from smc.checking.rare.trials import FaultyState, Hopeless
 from smc.errors import OptionError
@@ -130,7 +130,7 @@ class RareChecker(Checker):
             return Estimate(budget, flipped)
         at_an_end = threshold.bound in (0, 1)
         delta = 0.0 if at_an_end else indifference(self.operator, self.context.options.delta)
-        return Test(budget, flipped, threshold, delta)
+        return SequentialTest(budget, flipped, threshold, delta)
 
     def _certain(self, value: float) -> Finding:
         finding = Finding(

@@ -9,7 +9,7 @@ import math
 from collections.abc import Callable, Iterable
 from contextlib import closing
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -31,6 +31,8 @@ _MODEST_WORK = 40_000_000
 _AMPLE_WORK, _MAX_WORK = 400_000_000, 1_500_000_000
 # Auditions are noisy, so a later candidate has to be this much cheaper to win.
 _CLEARLY = 1.5
+_CLEARLY_LOW = 0.05
+_SURELY = 1e-7
 _FAR_OFF = 4.0
 _GOOD_VARIANCE, _FAIR_VARIANCE = 0.6, 2.0
 _FEW_STAGES, _HARDLY_RARE = 3, 0.005
@@ -47,6 +49,10 @@ class Design:
     values: Numbers
     work: float
     """Of one replication."""
+
+    @cached_property
+    def spread(self) -> Replications:
+        return Replications(self.values)
 
     @property
     def typical(self) -> float:
@@ -140,7 +146,7 @@ class Pilot:
     @property
     def least(self) -> float:
         """A value that the quantity is all but sure to exceed."""
-        return max((Replications(each.values).lower(1e-7) for each in self._designs), default=0.0)
+        return max((each.spread.lower(_SURELY) for each in self._designs), default=0.0)
 
     def _cost(self, design: Design) -> float:
         return design.work * design.relative_variance(self.estimate) if self.estimate else 0.0
@@ -157,11 +163,12 @@ class Pilot:
 
     @property
     def best(self) -> Design:
-        """Raises Hopeless if no scheme got anywhere."""
+        """The cheapest that is not clearly too low. Raises Hopeless if none got anywhere."""
         if not self._designs:
             raise Hopeless(self._failure)
-        best = self._designs[0]
-        for design in self._designs[1:]:
+        likely = max(design.spread.lower(_CLEARLY_LOW) for design in self._designs)
+        best, *others = [d for d in self._designs if d.spread.upper(_CLEARLY_LOW) >= likely]
+        for design in others:
             if _CLEARLY * self._cost(design) < self._cost(best):
                 best = design
         return best

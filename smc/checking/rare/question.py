@@ -94,7 +94,7 @@ class Estimate(Question):
         return replace(finding, confidence=confidence, promise=promise)
 
 
-class Test(Question):
+class SequentialTest(Question):
     """Looks after 32, 64, 128, ... replications; look j has the part 1/(j(j+1)) of each error.
 
     The verdict is that of the estimate, once the bounds rule out the values more than δ away on

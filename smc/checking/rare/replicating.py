@@ -49,7 +49,7 @@ class Part:
         variance = 0.0
         if own:
             # Too little effort only means more replications, so take the lower of two guesses.
-            guesses = design.relative_variance(own), Replications(design.values).variation ** 2
+            guesses = design.relative_variance(own), design.spread.variation**2
             variance = min(guesses) * (own / whole) ** 2
         affordable = _MAX_REPLICATION_WORK / design.work
         for_precision = variance / (_AIMED_REPLICATIONS * standard_error**2)
