@@ -30,20 +30,19 @@ def tokens(source: Source, grammar: str) -> Iterator[Token]:
         if kind == "END":
             yield END, "", start, end
             return
-        if kind == "COMMENT":
-            continue
-        if end - start > MAX_TOKEN_LENGTH:
+        if end - start > MAX_TOKEN_LENGTH and kind != "COMMENT":
             raise LimitError(
                 f"this name or number is longer than the limit of {MAX_TOKEN_LENGTH} characters",
                 Span(source, start, end),
             )
         if count >= MAX_TOKENS:
             raise LimitError(
-                f"the text has more than the limit of {MAX_TOKENS:,} names, numbers and signs",
+                f"the text has more than the limit of {MAX_TOKENS:,} words, signs and comments",
                 Span(source, start, end),
             )
-        text = match[kind]
-        yield text if text in literals else kind, text, start, end
+        if kind != "COMMENT":
+            text = match[kind]
+            yield text if text in literals else kind, text, start, end
 
 
 def parse(source: Source, grammar: str, rule: str) -> Node:

@@ -33,7 +33,8 @@ def build_properties(
     scope = PropertyScope(model, definitions)
     for file in dict.fromkeys((context or syntax, syntax)):
         for name, definition in file.definitions.items():
-            if name not in scope.meanings and name not in definitions:
+            free = name not in definitions or definitions[name].kind == "property"
+            if free and name not in scope.meanings:
                 definitions[name] = definition
             elif definition.kind != "property":
                 place = f"at {definitions[name].span}" if name in definitions else "in the model"

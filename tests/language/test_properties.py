@@ -169,6 +169,10 @@ def test_a_file_can_be_the_context_of_another_property():
     assert own.constants_used(own.entries[0], file) == ("T", "k")
     (built,) = build_properties(own, CTMC, {"T": 4, "k": 2}, context=file)
     assert built.formula == formula("P=? [ P>0.5 [ G !(x>=2) ] U<=4 x=1 ]")
+    (built,) = build_properties(syntax_of('label "soon" = b; "soon"'), CTMC, {}, context=file)
+    assert built.formula == B
+    clash = refusal(build_properties, syntax_of("const k = 1; a"), CTMC, {}, context=file)
+    assert "already declared at file:3" in clash.message
 
 
 @pytest.mark.parametrize(
