@@ -38,9 +38,9 @@ class SteadyChecker(RareChecker):
         return self.operator.quantity.condition
 
     def prepare(self, state: State, preparation: Preparation) -> None:
-        discrete = self.context.model.discrete
+        discrete, max_steps = self.context.model.discrete, self.context.options.max_steps
         landscape, state = self._recurrent_part(state)
-        settling = preparation.observe(partial(settle, state, discrete))
+        settling = preparation.observe(partial(settle, state, discrete, max_steps))
         warm_up = max(settling.warm_up, _SLOWEST_WAITS * _slowest_return(landscape, settling))
         preparation.details["warm_up"] = warm_up
         share = self.simulator.evaluator(self._condition)(settling.states)[0].mean()
@@ -56,7 +56,7 @@ class SteadyChecker(RareChecker):
                     importance=importance,
                     bias=bias,
                     discrete=discrete,
-                    max_steps=self.context.options.max_steps,
+                    max_steps=max_steps,
                     target=counted,
                     warm_up=warm_up,
                     slice=settling.slice,

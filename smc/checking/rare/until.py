@@ -29,7 +29,7 @@ _PLAIN_PATHS = 256
 _NEARLY_ALL = 0.95
 # What all the time is worth, as a share of the way from the start to the goal.
 _LOSSES = (0.1, 0.25, 0.45, 0.65, 0.8, 0.9)
-_GAINS = (64.0, 16.0, 4.0, 2.0, 1.0, 0.25, 0.0)
+_GAINS = (0.25, 0.0, 1.0, 2.0, 4.0, 16.0, 64.0)
 
 
 class UntilChecker(RareChecker):
@@ -120,9 +120,11 @@ class UntilChecker(RareChecker):
     def _audition(self, pilot: Pilot, scheme: Splitting, functions: list[Importance]) -> None:
         """First the worth of time for the first function, then the other functions with that."""
         knee, window = scheme.knee, self._formula.high - scheme.knee
+        # To be late, time is most of the way. To be in the goal later on, it is seldom much of it.
+        gains = _GAINS[::-1] if scheme.wanted == LATE else _GAINS
         first = replace(
             functions[0],
-            gain=_GAINS[0] / knee if knee else 0.0,
+            gain=gains[0] / knee if knee else 0.0,
             loss=functions[0].loss if window and not knee else 0.0,
         )
 
@@ -135,7 +137,7 @@ class UntilChecker(RareChecker):
         pilot.audition(schemes([first]))
         span = (pilot.span or 1.0) if self.given and not knee else 1.0
         if knee:
-            pilot.tune(schemes(replace(first, gain=gain / knee) for gain in _GAINS[1:]))
+            pilot.tune(schemes(replace(first, gain=gain / knee) for gain in gains[1:]))
         if 0 < window < math.inf:
             losses, paced = [span * share / window for share in _LOSSES], leader()
             pilot.tune(schemes(replace(paced, loss=each) for each in losses if each > first.loss))

@@ -37,7 +37,7 @@ class Settling:
 
 
 def settle(
-    start: State, discrete: bool, stream: Stream, simulator: Simulator, poll: Poll
+    start: State, discrete: bool, max_steps: int, stream: Stream, simulator: Simulator, poll: Poll
 ) -> tuple[Settling, int]:
     """Compares the paths at times t and 4t, until no variable drifts or remembers its value."""
     bench, monitor = Bench(simulator, poll, stream, TASK_STEPS / 2), plain_run(discrete)
@@ -49,7 +49,7 @@ def settle(
     time = float(paths["time"].max())
     if time == math.inf:
         raise Hopeless("paths come to rest in states that they never leave; ask for P [ F ... ]")
-    paths["step_limit"], earlier = bench.steps_left(_PATHS), None
+    paths["step_limit"], earlier = min(max_steps, bench.steps_left(_PATHS)), None
     while True:
         # Random times, so that a periodic chain is not always seen in one phase.
         ends = time * (1 + bench.random.random(_PATHS))
