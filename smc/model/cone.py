@@ -25,7 +25,8 @@ class Cone:
 def cone_of(model: MarkovModel, exprs: Iterable[Expr], actions: Iterable[str] = ()) -> Cone:
     """The cone of some state formulas, the operators inside them included."""
     roots, watched = list(exprs), set(actions)
-    pending = variables_in(*roots)
+    seen: set[Expr] = set()
+    pending = variables_in(*roots, seen=seen)
     for operator in operators_in(*roots):
         inner = cone_of_quantity(model, operator.quantity)
         pending.update(inner.variables)
@@ -34,7 +35,7 @@ def cone_of(model: MarkovModel, exprs: Iterable[Expr], actions: Iterable[str] = 
     writers: dict[int, list[tuple[Event, Expr]]] = {}
     for event in _separate_events(model):
         if event.action in watched:
-            pending |= _read_for_rate(event)
+            pending |= variables_in(*_rate_parts(event), seen=seen)
         for branch in _branches(event):
             for index, value in branch.assignments:
                 writers.setdefault(index, []).append((event, value))
@@ -43,7 +44,7 @@ def cone_of(model: MarkovModel, exprs: Iterable[Expr], actions: Iterable[str] = 
         index = pending.pop()
         found.add(index)
         for event, value in writers.get(index, ()):
-            pending |= (variables_in(value) | _read_for_rate(event)) - found
+            pending |= variables_in(value, *_rate_parts(event), seen=seen) - found
     return Cone(tuple(sorted(found)), frozenset(watched))
 
 
@@ -92,6 +93,6 @@ def _branches(event: Event) -> Iterator[Branch]:
     return (branch for factor in event.factors for command in factor for branch in command.branches)
 
 
-def _read_for_rate(event: Event) -> set[int]:
+def _rate_parts(event: Event) -> list[Expr]:
     guards = [command.guard for factor in event.factors for command in factor]
-    return variables_in(*guards, *(branch.rate for branch in _branches(event)))
+    return [*guards, *(branch.rate for branch in _branches(event))]

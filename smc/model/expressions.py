@@ -225,9 +225,12 @@ def _case(args: list[Expr]) -> Expr:
     return Expr(Op.CASE, default.type, (*kept, *rest))
 
 
-def nodes(*roots: Expr) -> Iterator[Expr]:
-    """Every distinct node once, arguments first. Does not look inside operators."""
-    seen: set[Expr] = set()
+def nodes(*roots: Expr, seen: set[Expr] | None = None) -> Iterator[Expr]:
+    """Every distinct node once, arguments first. Does not look inside operators.
+
+    Calls that share `seen` leave out what earlier ones gave.
+    """
+    seen = set() if seen is None else seen
     stack = [(root, False) for root in reversed(roots)]
     while stack:
         node, ready = stack.pop()
@@ -239,8 +242,8 @@ def nodes(*roots: Expr) -> Iterator[Expr]:
             stack.extend([(arg, False) for arg in reversed(node.args)])
 
 
-def variables_in(*roots: Expr) -> set[int]:
-    return {node.value for node in nodes(*roots) if node.op is Op.VARIABLE}
+def variables_in(*roots: Expr, seen: set[Expr] | None = None) -> set[int]:
+    return {node.value for node in nodes(*roots, seen=seen) if node.op is Op.VARIABLE}
 
 
 def substitute(root: Expr, replace: Callable[[Expr], Expr]) -> Expr:

@@ -33,6 +33,7 @@ class Range(NamedTuple):
         return Range(min(self.low, other.low), max(self.high, other.high), self.nan or other.nan)
 
 
+_MAX_NARROWED_SIZE = 200
 _ANY = {
     Type.BOOL: Range(0, 1),
     Type.INT: Range(INT_MIN, INT_MAX),
@@ -49,16 +50,24 @@ class Ranges:
         self._variables = variables
         self._facts = dict(facts or {})
         self._known: dict[Expr, Range] = {}
+        self._wider = self
+        self.memo: dict[Expr, Expr] = {}
+        """For callers that derive expressions from these ranges."""
 
     def given(self, condition: Expr) -> Ranges:
         """The ranges in the states where `condition` holds too."""
         narrowed = Ranges(self._variables, self._facts)
+        narrowed._wider = self._wider
         narrowed._assume(condition, True)
         return narrowed
 
     def of_variables(self) -> dict[int, Range]:
         """The variables that the facts say something about, by index."""
         return {expr.value: fact for expr, fact in self._facts.items() if expr.op is Op.VARIABLE}
+
+    def responsible_for(self, expr: Expr) -> Ranges:
+        """A large expression is analysed once, not again under every guard that shares it."""
+        return self._wider if expr.size > _MAX_NARROWED_SIZE else self
 
     def possible(self, condition: Expr) -> bool:
         return self.of(condition).high > 0
@@ -67,7 +76,8 @@ class Ranges:
         """The range of `expr` wherever it has a value."""
         known = self._known.get(expr)
         if known is None:
-            known = self._derive(expr)
+            responsible = self.responsible_for(expr)
+            known = self._derive(expr) if responsible is self else responsible.of(expr)
             if expr.type is Type.INT:
                 known = _as_integers(known)
             if fact := self._facts.get(expr):

@@ -6,6 +6,7 @@ import operator
 from collections.abc import Callable
 from functools import reduce
 
+from smc.errors import LimitError
 from smc.model.expressions import Expr, nodes
 from smc.model.operations import INT_MAX, INT_MIN, Op, Type
 from smc.simulation.code import Array, Code
@@ -13,6 +14,8 @@ from smc.simulation.vector import BOOL, F64, I32, Element, Vec
 
 ELEMENTS: dict[Type, Element] = {Type.BOOL: BOOL, Type.INT: I32, Type.DOUBLE: F64}
 _MAX_MULTIPLIED_POWER = 16
+# Any value may end up on the stack, which must not overflow.
+_MAX_STACK_WORDS = 800_000
 
 
 def from_state(stored: Vec, type: Type) -> Vec:
@@ -40,12 +43,17 @@ class Compiler:
         self._lanes = lanes
         self._leaf = leaf
         self._values: dict[Expr, Vec] = {}
+        self._seen: set[Expr] = set()
 
     def __call__(self, expr: Expr) -> Vec:
-        if expr not in self._values:
-            for node in nodes(expr):
-                if node not in self._values:
-                    self._values[node] = self._emit(node)
+        for node in nodes(expr, seen=self._seen):
+            self._values[node] = self._emit(node)
+            if len(self._values) * self._lanes > _MAX_STACK_WORDS:
+                most = _MAX_STACK_WORDS // self._lanes
+                raise LimitError(
+                    f"the expressions of one step have more than {most:,} distinct terms, "
+                    "which is too many to compile"
+                )
         return self._values[expr]
 
     def _emit(self, node: Expr) -> Vec:

@@ -12,13 +12,14 @@ from smc.model.operations import Op, Type
 from smc.model.ranges import Ranges
 
 
-def hazard(expr: Expr, ranges: Ranges, known: dict[Expr, Expr] | None = None) -> Expr:
+def hazard(expr: Expr, ranges: Ranges) -> Expr:
     """The condition under which evaluating `expr`, short-circuits and all, faults."""
     if not expr.args:
         return FALSE
-    known = {} if known is None else known
+    ranges = ranges.responsible_for(expr)
+    known = ranges.memo
     if expr not in known:
-        inner = [hazard(arg, ranges, known) for arg in expr.args]
+        inner = [hazard(arg, ranges) for arg in expr.args]
         found = _of_arguments(expr, inner) if any(each is not FALSE for each in inner) else FALSE
         known[expr] = (
             found | Expr(Op.FAULTS, Type.BOOL, (expr,)) if ranges.may_fault(expr) else found

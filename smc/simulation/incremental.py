@@ -31,13 +31,11 @@ class IncrementalDynamics:
         model: MarkovModel,
         transitions: Sequence[Transition],
         templates: Templates,
+        dependents: Dependents,
         lanes: int,
     ) -> None:
         self.shape = Shape(lanes, len(model.variables))
-        dependents = Dependents(transitions, len(model.variables))
-        largest = max(
-            (sum(m.guard.size + m.rate.size for m in t.moves) for t in transitions), default=0
-        )
+        largest = max((sum(m.size for m in t.moves) for t in transitions), default=0)
         self.step_cost = lanes * (500 + 4 * largest * dependents.most_per_step) + len(
             model.variables
         )

@@ -11,6 +11,9 @@ from typing import Any
 import llvmlite.binding as llvm
 from llvmlite import ir
 
+# Past this many instructions, optimising takes seconds and gains less than a factor of two.
+MAX_OPTIMISED = 5000
+
 
 @functools.cache
 def _host() -> tuple[str, str]:
@@ -37,6 +40,12 @@ def new_module() -> Any:
     return module
 
 
+def instruction_count(module: Any) -> int:
+    return sum(
+        len(block.instructions) for function in module.functions for block in function.blocks
+    )
+
+
 def _release(engine: Any, context: Any) -> None:
     """The engine must go before its context, an order that garbage collection does not keep."""
     engine.close()
@@ -46,10 +55,11 @@ def _release(engine: Any, context: Any) -> None:
 class MachineCode:
     """A compiled module. Its addresses are valid while this object lives."""
 
-    def __init__(self, module: Any) -> None:
+    def __init__(self, module: Any, optimise: bool = True) -> None:
+        level = 2 if optimise and instruction_count(module) <= MAX_OPTIMISED else 0
         cpu, features = _host()
         target = llvm.Target.from_triple(module.triple)
-        machine = target.create_target_machine(cpu=cpu, features=features, opt=2, jit=True)
+        machine = target.create_target_machine(cpu=cpu, features=features, opt=level, jit=True)
         # A context of its own lets LLVM free everything with the module.
         context = llvm.create_context()
         parsed = llvm.parse_assembly(str(module), context=context)

@@ -23,17 +23,19 @@ from smc.simulation.monitor import FAULTY, Monitor
 from smc.simulation.paths import Paths
 from smc.simulation.state_table import StateTable
 from smc.simulation.successors import Enumerator
-from smc.simulation.templates import Templates
+from smc.simulation.templates import Templates, fit_templates
 from smc.simulation.transitions import Transition, transitions_of
 from smc.simulation.walker import Walker
 
 T = TypeVar("T")
 
-# What an incremental step costs in operations of the lane strategy: a fixed part, and one for
-# each transition that reads a changed variable. Past the last figure, lanes compile too slowly.
+# What an incremental step costs in operations of the lane strategy: a fixed part, one for each
+# transition that reads a changed variable, and one for each of that transition's terms.
 _INCREMENTAL_STEP = 1200
-_INCREMENTAL_READER = 100
-_MAX_LANE_OPERATIONS = 12_000
+_INCREMENTAL_READER = 40
+_INCREMENTAL_TERM = 3
+# Past this, lanes take too long to compile.
+_MAX_LANE_OPERATIONS = 60_000
 _MAX_KEPT_KERNELS = 256
 
 
@@ -74,21 +76,34 @@ class Simulator:
             return True
         if self._incremental is not None:
             return self._incremental
-        variables = len(self.model.variables)
-        if 6 * len(transitions) + variables > _MAX_LANE_OPERATIONS:
+        if not self.explorable:
+            return False
+        if 6 * len(transitions) + len(self.model.variables) > _MAX_LANE_OPERATIONS:
             return True
         operations = operation_count(transitions)
         if not _INCREMENTAL_STEP < operations <= _MAX_LANE_OPERATIONS:
             return operations > _MAX_LANE_OPERATIONS
-        readers = Dependents(transitions, variables).mean_per_step
-        return operations > _INCREMENTAL_STEP + _INCREMENTAL_READER * readers
+        mean_size = sum(each.factors[0][0].size for each in transitions) / len(transitions)
+        reader = _INCREMENTAL_READER + _INCREMENTAL_TERM * mean_size
+        return operations > _INCREMENTAL_STEP + reader * self._dependents().mean_per_step
+
+    @property
+    def explorable(self) -> bool:
+        """Whether there can be an enumerator."""
+        return self._once(self._parts, "explorable", lambda: fit_templates(self.transitions))
+
+    def _dependents(self) -> Dependents:
+        variables = len(self.model.variables)
+        return self._once(self._parts, "readers", lambda: Dependents(self.transitions, variables))
 
     def _templates(self) -> Templates:
         return self._once(self._parts, "templates", lambda: Templates(self.transitions))
 
     def _compile_dynamics(self) -> Dynamics:
         if self.incremental:
-            return IncrementalDynamics(self.model, self.transitions, self._templates(), self.lanes)
+            return IncrementalDynamics(
+                self.model, self.transitions, self._templates(), self._dependents(), self.lanes
+            )
         return LaneDynamics(self.model, self.transitions, self.lanes)
 
     def _compile_walker(self, monitor: Monitor) -> Walker:

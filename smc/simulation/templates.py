@@ -6,47 +6,77 @@ So 10,000 moves of a few shapes cost a few small functions to compile.
 from __future__ import annotations
 
 import struct
-from collections.abc import Hashable, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import accumulate
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from smc.errors import LimitError
 from smc.model.expressions import Expr, nodes
 from smc.model.operations import Op, Type
 from smc.simulation.code import Array, Code
 from smc.simulation.compiler import Compiler, constant_exponent, from_state
 from smc.simulation.jit import MachineCode, new_module
-from smc.simulation.transitions import Move, Transition
+from smc.simulation.transitions import Transition
 from smc.simulation.vector import F64, I32, I64, Vec
+
+MAX_TERMS = 3_000_000
+_TERMS_IN_A_PIECE = 1000
+
+_Offsets = dict[Expr, int]
+
+
+@dataclass
+class _Shape:
+    """The first expressions found to have it, and the place of each of their leaves in a row."""
+
+    number: int
+    define: Callable[[Any, str, Sequence[Expr], _Offsets], None]
+    roots: Sequence[Expr]
+    offsets: _Offsets
+    uses: int = 0
+
+
+def fit_templates(transitions: Sequence[Transition]) -> bool:
+    """Unlike lanes, templates repeat a formula for every move that uses it."""
+    return sum(move.size for each in transitions for move in each.moves) <= MAX_TERMS
 
 
 class Templates:
     """The tables of a model's transitions, and emitters for code that uses them.
 
-    A row holds 32-bit words: its shape, the variables assigned, then the shape's parameters.
-    Transition t has the factors from `first_factor[t]`, factor f the moves from `first_move[f]`,
-    and move m the row at `row_start[m]`.
+    A move has a row of 32-bit words for its weight and one for its assignments: the number of
+    the shape, then its parameters. Transition t has the factors from `first_factor[t]`, factor f
+    the moves from `first_move[f]`, and move m the rows at `row_start[2m]` and `row_start[2m+1]`.
     """
 
     def __init__(self, transitions: Sequence[Transition]) -> None:
+        if not fit_templates(transitions):
+            raise LimitError(
+                f"with formulas written out, the commands have more than {MAX_TERMS:,} terms"
+            )
         factors = [factor for transition in transitions for factor in transition.factors]
-        module = new_module()
-        shapes: dict[Hashable, int] = {}
+        shapes: dict[Hashable, _Shape] = {}
         words: list[int] = []
         row_start = []
         for move in (move for factor in factors for move in factor):
-            shape, parameters, offsets = _abstract(move)
-            if shape not in shapes:
-                _define_weigh(Code(module, f"weigh{len(shapes)}", 3, F64), move, offsets)
-                _define_assign(Code(module, f"assign{len(shapes)}", 4), move, offsets)
-                shapes[shape] = len(shapes)
-            row_start.append(len(words))
-            words += (shapes[shape], *parameters)
-        self._machine_code = MachineCode(module)
-        names = [f"{job}{shape}" for shape in range(len(shapes)) for job in ("weigh", "assign")]
-        self._functions = np.array([self._machine_code.address(name) for name in names], np.int64)
+            assigned = [index for index, _ in move.assignments]
+            for define, roots, leading in (
+                (_define_weigh, [move.guard, move.rate, move.fault], []),
+                (_define_assign, [value for _, value in move.assignments], assigned),
+            ):
+                key, parameters, offsets = _abstract(roots, leading)
+                shape = shapes.setdefault(
+                    (define, key), _Shape(len(shapes), define, roots, offsets)
+                )
+                shape.uses += 1
+                row_start.append(len(words))
+                words += (shape.number, *parameters)
+        self._functions = np.zeros(len(shapes), np.int64)
+        self._machine_code = list(self._compile(list(shapes.values())))
         self._rows = np.array(words, np.int32)
         self._row_start = np.array(row_start, np.int32)
         self._first_factor = _offsets([len(transition.factors) for transition in transitions])
@@ -55,6 +85,22 @@ class Templates:
         self.transitions = len(transitions)
         self.most_factors = max((len(each.factors) for each in transitions), default=0)
         self.most_assignments = max(map(_most_assignments, transitions), default=0)
+
+    def _compile(self, shapes: list[_Shape]) -> Iterator[MachineCode]:
+        """In pieces, to bound memory. Only the first, with the commonest shapes, is optimised."""
+        shapes.sort(key=lambda shape: shape.uses)
+        optimise = True
+        while shapes:
+            module, piece, size = new_module(), [], 0
+            while shapes and size < _TERMS_IN_A_PIECE:
+                piece.append(shape := shapes.pop())
+                shape.define(module, f"shape{shape.number}", shape.roots, shape.offsets)
+                size += sum(root.size for root in shape.roots) + 5
+            machine_code = MachineCode(module, optimise)
+            for shape in piece:
+                self._functions[shape.number] = machine_code.address(f"shape{shape.number}")
+            optimise = False
+            yield machine_code
 
     def factors_of(self, code: Code, transition: Vec) -> tuple[Vec, Vec]:
         return self._stretch(code, self._first_factor, transition)
@@ -79,9 +125,9 @@ class Templates:
         return code.call(function, [state.address, state.stride, row, pending.address])
 
     def _dispatch(self, code: Code, move: Vec, job: int) -> tuple[Vec, Vec]:
-        start = code.array(self._row_start.ctypes.data, I32)[move]
+        start = code.array(self._row_start.ctypes.data, I32)[move * 2 + job]
         row = code.array(self._rows.ctypes.data, I32).at(start)
-        return code.array(self._functions.ctypes.data, I64)[row[0] * 2 + job], row.address
+        return code.array(self._functions.ctypes.data, I64)[row[0]], row.address
 
     def weigh_factor(self, code: Code, state: Array, factor: Vec) -> Vec:
         weight = code.local(code.constant(0, F64))
@@ -109,11 +155,10 @@ def _most_assignments(transition: Transition) -> int:
     return sum(max(len(move.assignments) for move in factor) for factor in transition.factors)
 
 
-def _abstract(move: Move) -> tuple[Hashable, list[int], dict[Expr, int]]:
-    """A move's shape, its row without the first word, and each leaf's place in the row."""
-    roots = (move.guard, move.rate, move.fault, *(value for _, value in move.assignments))
-    parameters = [index for index, _ in move.assignments]
-    offsets: dict[Expr, int] = {}
+def _abstract(roots: Sequence[Expr], leading: list[int]) -> tuple[Hashable, list[int], _Offsets]:
+    """The shape, the row without its first word, and each leaf's place in the row."""
+    parameters = list(leading)
+    offsets: _Offsets = {}
     numbers: dict[Expr, int] = {}
     shape: list[Hashable] = []
     for node in nodes(*roots):
@@ -133,7 +178,7 @@ def _abstract(move: Move) -> tuple[Hashable, list[int], dict[Expr, int]]:
     return (*shape, *[numbers[root] for root in roots]), parameters, offsets
 
 
-def _row_compiler(code: Code, offsets: dict[Expr, int]) -> Compiler:
+def _row_compiler(code: Code, offsets: _Offsets) -> Compiler:
     state = replace(code.array(code.args[0], I32), stride=code.args[1])
     row = code.array(code.args[2], I32)
 
@@ -148,17 +193,17 @@ def _row_compiler(code: Code, offsets: dict[Expr, int]) -> Compiler:
     return Compiler(code, 1, leaf)
 
 
-def _define_weigh(code: Code, move: Move, offsets: dict[Expr, int]) -> None:
-    value = _row_compiler(code, offsets)
+def _define_weigh(module: Any, name: str, roots: Sequence[Expr], offsets: _Offsets) -> None:
+    code = Code(module, name, 3, F64)
+    guard, rate, fault = map(_row_compiler(code, offsets), roots)
     # Masking the bits avoids the branches that a choice between doubles would become.
-    bits = value(move.rate).reinterpret(I64) & value(move.guard).mask(I64)
-    code.finish((bits | value(move.fault).mask(I64)).reinterpret(F64))
+    code.finish(((rate.reinterpret(I64) & guard.mask(I64)) | fault.mask(I64)).reinterpret(F64))
 
 
-def _define_assign(code: Code, move: Move, offsets: dict[Expr, int]) -> None:
-    value = _row_compiler(code, offsets)
+def _define_assign(module: Any, name: str, roots: Sequence[Expr], offsets: _Offsets) -> None:
+    code = Code(module, name, 4)
     row, pending = code.array(code.args[2], I32), code.array(code.args[3], I32)
-    for number, (_, expr) in enumerate(move.assignments):
+    for number, value in enumerate(map(_row_compiler(code, offsets), roots)):
         pending[2 * number] = row[1 + number]
-        pending[2 * number + 1] = value(expr).to(I32)
-    code.finish(len(move.assignments))
+        pending[2 * number + 1] = value.to(I32)
+    code.finish(len(roots))

@@ -32,6 +32,12 @@ class Move:
     assignments: tuple[tuple[int, Expr], ...]
     fault: Expr
 
+    @property
+    def size(self) -> int:
+        """The terms in its expressions, written out."""
+        weight = self.guard.size + self.rate.size + self.fault.size
+        return weight + sum(value.size for _, value in self.assignments)
+
 
 @dataclass(frozen=True, slots=True)
 class Transition:

@@ -15,6 +15,9 @@ I32: Element = ir.IntType(32)
 I64: Element = ir.IntType(64)
 F64: Element = ir.DoubleType()
 
+# LLVM's time grows faster than the length of a block. When it optimises, it joins them again.
+_MAX_BLOCK = 200
+
 
 def vector_type(element: Element, lanes: int) -> Any:
     return ir.VectorType(element, lanes) if lanes > 1 else element
@@ -58,6 +61,10 @@ class Vec:
         return Vec(builder, ir.Constant(vector_type(element, lanes), [scalar] * lanes))
 
     def _wrap(self, value: Any) -> Vec:
+        if len(self.builder.block.instructions) > _MAX_BLOCK:
+            onward = self.builder.append_basic_block()
+            self.builder.branch(onward)
+            self.builder.position_at_end(onward)
         return Vec(self.builder, value)
 
     def like(self, value: Vec | float, element: Element = None) -> Vec:

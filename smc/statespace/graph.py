@@ -121,6 +121,8 @@ def explore(
     """
     table = StateTable.of(np.asarray(starts, np.int32))
     limit = max(len(table), min(limit, _MAX_STATE_BYTES // (1 + table.keys[0].nbytes)))
+    if not simulator.explorable:
+        return StateGraph(table, np.empty(0, EDGE), np.full(len(table), UNVISITED, np.int32))
     table.reserve(min(limit, max(len(table), 4096)))
     edge_limit = max(_MIN_EDGE_LIMIT, _EDGES_PER_STATE * limit)
     marks = np.full(limit, UNVISITED, np.int32)

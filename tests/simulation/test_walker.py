@@ -89,9 +89,9 @@ def test_later_checks_do_not_compile_again(monkeypatch):
     compiled = []
     compile_module = jit.MachineCode.__init__
 
-    def counting(self, module):
+    def counting(self, module, *options):
         compiled.append({function.name for function in module.functions})
-        compile_module(self, module)
+        compile_module(self, module, *options)
 
     model = smc.loads("ctmc module m x : [0..9]; [] x<9 -> 1 : (x'=x+1); endmodule")
     model.check("P>=0.5 [ F<=1 x=1 ]")
