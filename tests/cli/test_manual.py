@@ -1,4 +1,4 @@
-"""The examples in the pages on the command line, the API and pipelines, and in --help."""
+"""The examples in the README, the manual and --help."""
 
 import re
 import shlex
@@ -39,7 +39,7 @@ def run_line(cli, line):
         Path(target).write_text(run.out)
 
 
-@pytest.mark.parametrize("name", ["cli.md", "api.md", "pipelines.md"])
+@pytest.mark.parametrize("name", ["tutorial.md", "cli.md", "api.md", "pipelines.md"])
 def test_the_examples_run_in_order(cli, name):
     names = {}
     for language, code in blocks(name, "sh", "python"):
@@ -48,6 +48,16 @@ def test_the_examples_run_in_order(cli, name):
         else:
             for line in code.splitlines():
                 run_line(cli, line)
+
+
+def test_the_readme_shows_real_output(cli):
+    def words(text):
+        return re.sub(r"[\d.]+ m?s,", "", text).split()
+
+    ((_, session),) = blocks("../README.md", "console")
+    command, _, output = session.partition("\n")
+    assert words(cli(*shlex.split(command.partition("bin/smc ")[2])).out) == words(output)
+    exec(blocks("../README.md", "python")[0][1], {})
 
 
 def test_the_examples_in_the_help_run(cli):
