@@ -183,7 +183,8 @@ class Model:
         """Check `properties`, and those of the file `props`, at every combination of constants.
 
         A constant takes one value, an iterable of values, or a range "a:b" or "a:step:b". Each
-        result is added to the file `csv` when it is found; `resume` continues that file.
+        result is added to the file `csv` when it is found; `resume` continues that file. An
+        exception that ends the checks has those before it as its attribute `results`.
         """
         if isinstance(properties, os.PathLike):
             raise OptionError("a property file is given as props=FILE, not as a property")
@@ -191,8 +192,15 @@ class Model:
         plan = Plan(self._family, texts, constants, _source(props), prop)
         (file,) = output_files(csv, inputs=[self._path, props])
         sweep = Sweep(plan, options_in(options), file, resume)
-        with session_for(options, sweep.options) as session:
-            return Results(sweep.results(session))
+        found: list[Result] = []
+        try:
+            with session_for(options, sweep.options) as session:
+                for result in sweep.results(session):
+                    found.append(result)
+        except BaseException as error:
+            vars(error)["results"] = Results(found)
+            raise
+        return Results(found)
 
     def __repr__(self) -> str:
         return f"<smc.Model {self._family.syntax.source.name!r}, constants={self.constants}>"

@@ -133,3 +133,19 @@ def test_the_model_file_is_not_overwritten(tmp_path):
     with pytest.raises(smc.OptionError, match="input"):
         smc.load(path, {"rho": 1, "K": 2}).sweep("n=1", csv=path)
     assert path.read_bytes() == MM1K.read_bytes()
+
+
+def test_an_error_at_a_later_point_carries_the_earlier_results(queue):
+    with pytest.raises(smc.SimulationError, match="negative") as raised:
+        queue.sweep(TIMED, {"K": 2, "T": 1, "rho": [1, 2, -1, 3]}, **QUICK)
+    assert raised.value.results == queue.sweep(TIMED, {"K": 2, "T": 1, "rho": [1, 2]}, **QUICK)
+
+
+def test_so_does_a_keyboard_interrupt(queue, swept):
+    def interrupt(progress):
+        if progress.property == UNTIMED:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt) as raised:
+        queue.sweep([TIMED, UNTIMED], GRID, progress=interrupt, **QUICK)
+    assert raised.value.results == swept[:2]
