@@ -13,9 +13,9 @@ from smc.report.document import check_document
 from smc.report.files import output_files
 from smc.report.plotting import require_plotting, save_figure
 from smc.report.sweep_table import SweepTable
-from smc.report.text import result_lines
 from smc.results import wording
 from smc.results.result import Result
+from smc.results.result_text import result_lines
 from smc.results.trace_text import trace_lines
 
 _COLOURS = {"true": "green", "false": "red", "undecided": "yellow"}

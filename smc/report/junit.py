@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from xml.etree import ElementTree
 
 from smc.errors import SmcError
-from smc.report.text import result_lines
 from smc.results import wording
 from smc.results.display import printable
 from smc.results.result import Result
@@ -27,7 +26,7 @@ def junit_report(model: str, results: Sequence[Result], error: SmcError | None =
             classname=name,
             time=f"{result.seconds:.3f}",
         )
-        account = "\n".join(result_lines(result))
+        account = str(result)
         if result.verdict is False:
             _problem(case, "failure", "false", "the property is false", account)
         elif result.interrupted:

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
-from smc.report.text import headed
 from smc.results import wording
 from smc.results.display import (
     assignments,
     counted,
     duration,
     estimate_text,
+    headed,
     interval_text,
     is_point,
     percent,

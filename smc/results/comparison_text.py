@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import textwrap
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
@@ -10,6 +9,7 @@ from smc.results import wording
 from smc.results.display import (
     duration,
     estimate_text,
+    headed,
     interval_text,
     number,
     printable,
@@ -21,7 +21,6 @@ if TYPE_CHECKING:
     from smc.results.result import Result
 
 Table = tuple[list[str], list[list[str]]]
-_INDENT = 11
 
 
 def text(comparison: Comparison, width: int | None = None) -> str:
@@ -31,10 +30,7 @@ def text(comparison: Comparison, width: int | None = None) -> str:
         lines += ["", *(f"  {line}" for line in text_table(header, rows))]
     lines.append("")
     for heading, remark in remarks(comparison):
-        line = f"  {heading}".ljust(_INDENT) + printable(remark)
-        indent = " " * _INDENT
-        wrapped = textwrap.wrap(line, width or 1, subsequent_indent=indent, break_on_hyphens=False)
-        lines += wrapped if width else [line]
+        lines += headed(heading, printable(remark), width)
     return "\n".join(lines)
 
 

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import math
+import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 
 _MAX_DIGITS = 10
+_INDENT = " " * 11
 
 
 def printable(text: str) -> str:
@@ -91,6 +93,16 @@ def value_text(value: bool | float) -> str:
 
 def assignments(values: Mapping[str, bool | float]) -> str:
     return ", ".join(f"{name}={value_text(value)}" for name, value in values.items())
+
+
+def headed(heading: str, text: str, width: int | None) -> list[str]:
+    """A paragraph beside its heading, wrapped to `width` if there is one."""
+    first = f"  {heading} ".ljust(len(_INDENT))
+    if width is None:
+        return [first + text]
+    return textwrap.wrap(
+        text, width, initial_indent=first, subsequent_indent=_INDENT, break_on_hyphens=False
+    )
 
 
 def text_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> list[str]:

@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 from smc.results import wording
 from smc.results.display import html_table
-from smc.results.trace_text import trace_lines
+from smc.results.result_text import result_lines
 
 Status = Literal["decided", "estimated", "undecided"]
 Guarantee = Literal["finite-sample", "asymptotic", "exact"]
@@ -81,8 +81,7 @@ class Result:
         return hash((self.property, self.seed, frozenset(self.constants.items())))
 
     def __str__(self) -> str:
-        lines = (f"  {heading:8} {text}" for heading, text in wording.facts(self))
-        return "\n".join([wording.title(self), *lines, *trace_lines(self.details)])
+        return "\n".join(result_lines(self))
 
     def _repr_html_(self) -> str:
         return html_table((), [("property", wording.title(self)), *wording.facts(self)])

@@ -57,6 +57,22 @@ def test_the_budget_of_nested_operands_is_shown(cli, mode):
     assert f" {inner['tests']:,} {inner['reused']:,} {inner['samples']:,} " in lines[-1]
 
 
+def test_a_long_run_shows_its_conditions_as_python_does(cli):
+    arguments = QUEUE, "S=? [ n=0 ]", "--const", "rho=0.5,K=3", "--seed", 1
+    result = smc.load(QUEUE, {"rho": 0.5, "K": 3}).check("S=? [ n=0 ]", seed=1)
+    table = cli("check", *arguments).out.partition("\n\n")[2]
+    assert table.rstrip() == str(result).partition("\n\n")[2]
+    rows = [" ".join(line.split()) for line in table.splitlines()[1:]]
+    assert rows[0] == f"cycles {result.details['cycles']} at least 200"
+    assert len(rows) == len(result.details["conditions"]) and "not met" not in table
+    assert "at most 0.4" in table
+    late = cli("check", *arguments, "--steady-method", "regenerative").out.splitlines()[-1]
+    assert late.split()[-5:] == ["warm-up", "0", "at", "most", "0"]
+
+    short = cli("check", *arguments, "--max-steps", 1000, "--min-cycles", 10**8, "--samples", 8)
+    assert short.status == 3 and "at least 100000000 not met" in " ".join(short.out.split())
+
+
 def test_initial_states_are_listed_with_the_one_that_refutes(cli):
     model = b"ctmc module m x : [0..99]; [] x<99 -> (x'=x+1); endmodule init true endinit"
     run = cli("check", "-", "x<50", stdin=model)

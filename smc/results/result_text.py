@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import textwrap
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from smc.results import wording
 from smc.results.display import (
     assignments,
     estimate_text,
+    headed,
     interval_text,
     number,
     percent,
@@ -17,10 +17,11 @@ from smc.results.display import (
     text_table,
     value_text,
 )
-from smc.results.result import Result
 from smc.results.trace_text import trace_lines
 
-_INDENT = " " * 11
+if TYPE_CHECKING:
+    from smc.results.result import Result
+
 _MAX_PARTS = 20
 
 Data = Mapping[str, Any]
@@ -33,22 +34,26 @@ def result_lines(result: Result, width: int | None = None) -> list[str]:
     return lines + list(_details(result.to_dict()["details"])) + trace_lines(result.details)
 
 
-def headed(heading: str, text: str, width: int | None) -> list[str]:
-    first = f"  {heading} ".ljust(len(_INDENT))
-    if width is None:
-        return [first + text]
-    return textwrap.wrap(
-        text, width, initial_indent=first, subsequent_indent=_INDENT, break_on_hyphens=False
-    )
-
-
 def _details(details: Data) -> Iterator[str]:
+    if conditions := details.get("conditions"):
+        header = ["large-sample condition", "value", "needed", ""]
+        yield from ("", *_indented(text_table(header, map(_condition, conditions))))
     if "nested" in details:
         yield from _nested(details["nested"])
     if operands := details.get("operands"):
         yield from _parts("operand", [each["formula"] for each in operands], operands)
     if states := details.get("initial_states"):
         yield from _parts("initial state", [assignments(each["state"]) for each in states], states)
+
+
+def _condition(condition: Data) -> list[str]:
+    value, limit, met = condition["value"], float(condition["limit"]), condition["met"]
+    if value is None:
+        return [condition["name"], "-", "", "" if met else "not met"]
+    # The side follows from the outcome. In a tie, a limit of 0 is a ceiling on a count.
+    side = "at least" if limit and (float(value) >= limit) == met else "at most"
+    needed = f"{side} {number(limit, 3)}"
+    return [condition["name"], number(float(value), 3), needed, "" if met else "not met"]
 
 
 def _parts(kind: str, labels: Sequence[str], parts: Sequence[Data]) -> Iterator[str]:
