@@ -14,6 +14,8 @@ from smc.language import decode
 
 _SAMPLE = 1000
 _MAX_LINES_IN_CELL = 20
+# It starts with a number and a separator, or has a quote that opens a cell and closes none.
+_ROW_OF_ITS_OWN = re.compile(r'[-+\d][-+.:\dTZ ]*[,;|\t]|([^"]*[,;|\t])?"[^,;|\t"]')
 _COMMENT = ("#", "//", "%", "```")
 _NUMERIC = re.compile(
     r"[+-]?[.,]?\d[\d.,' ]*([eEdD][+-]?\d+)?|true|false|\d{4}-\d\d-\d\d([ T][\d:.,+ Z-]*)?",
@@ -40,7 +42,7 @@ def rows_of(lines: Iterable[Line], separator: str, name: str) -> Iterator[Row]:
             continue
         if not separator:
             cells = [text.strip('"')]
-        elif '"' not in text:
+        elif '"' not in text or text.count('"') % 2:
             cells = text.split() if separator == " " else line.split(separator)
         else:
             try:
@@ -56,18 +58,18 @@ def rows_of(lines: Iterable[Line], separator: str, name: str) -> Iterator[Row]:
 
 
 def _whole_rows(lines: Iterable[Line]) -> Iterator[Line]:
-    """A quoted cell may hold line breaks. A quote that stays open is left to spoil its own row."""
+    """A quoted cell may hold line breaks, but a stray quote must not swallow the next row."""
     held: list[Line] = []
     for line in lines:
-        odd = line[1].count('"') % 2
-        if held and odd:
-            yield held[0][0], " ".join(text for _, text in [*held, line])
+        text = line[1]
+        if held and (len(held) > _MAX_LINES_IN_CELL or _ROW_OF_ITS_OWN.match(text)):
+            yield from held
             held = []
-        elif held or (odd and re.search(r'(^|[,;|\t])"[^"]*$', line[1])):
+        if held and text.count('"') % 2:
+            yield held[0][0], " ".join(each for _, each in [*held, line])
+            held = []
+        elif held or (text.count('"') % 2 and re.search(r'(^|[,;|\t])"[^"]*$', text)):
             held.append(line)
-            if len(held) > _MAX_LINES_IN_CELL:
-                yield from held
-                held = []
         else:
             yield line
     yield from held

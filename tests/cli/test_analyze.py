@@ -76,6 +76,7 @@ def test_a_file_in_many_pieces_reads_the_same(analyze, queue, monkeypatch):
         'time,level\ns,jobs\n0,1.5\n1,"1,200"\n3,0\n',
         "# a comment\ntime\tlevel\n0\t1,5\n1\t1,2e3\n3\t0\n",
         "time   level\n 0.0   1.5\n 1.0  1200\n 3.0     0\n",
+        'time,note,level\n0,"a,1.5\n1,"b,1200\n3,"c,0\n',
         'note,time,level\n"two\nlines",0,1.5\n"a;b",1,1200\n,3,0\n',
         "time,level\n2024-12-31 23:59:59,1.5\n2025-01-01,1200\n2025-01-01T01:00:02+01:00,0\n",
     ],

@@ -69,7 +69,7 @@ class Classes:
     def reachable_from(self, state: State) -> Labels:
         (row,) = self._graph.table.find([state])
         if len(self._sizes) == 1 or self._labels[row] >= 0:
-            return np.maximum(self._labels[[row]], 0)
+            return np.array([max(self._labels[row], 0)], np.int32)
         labels = self._labels[self._graph.reachable(np.arange(len(self._graph)) == row)]
         return np.unique(labels[labels >= 0])
 
