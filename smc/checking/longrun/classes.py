@@ -75,7 +75,8 @@ class Classes:
 
     def first_states(self, labels: Labels) -> States:
         """The state of each class that is nearest to the start."""
-        return self._graph.states.take(self._members[self._firsts[labels]], axis=0)
+        states: States = self._graph.states[self._members[self._firsts[labels]]]
+        return states
 
     def random_states(self, labels: Labels, random: np.random.Generator) -> States:
         places = self._firsts[labels] + random.integers(self._sizes[labels])
