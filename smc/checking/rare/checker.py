@@ -212,8 +212,8 @@ class RareChecker(Checker):
 def _parts(pilots: list[Pilot], question: Question) -> list[Part]:
     designs = [pilot.best for pilot in pilots]
     whole = sum(pilot.estimate for pilot in pilots)
-    if not whole:
-        beyond = not all(design.ladder.complete for design in designs)
+    if not all(pilot.succeeded for pilot in pilots):
+        beyond = not whole and not all(design.ladder.complete for design in designs)
         raise Hopeless(
             "the probability is too small for a double to hold"
             if beyond
