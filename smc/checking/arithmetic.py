@@ -12,10 +12,10 @@ from smc.checking.finding import Finding, combined
 from smc.checking.operators import check_operator
 from smc.checking.promises import interval_promise
 from smc.model.evaluation import evaluate
-from smc.model.expressions import Expr, literal, substitute
+from smc.model.expressions import Expr, literal, nodes, substitute
 from smc.model.formulas import Operator, operators_in, rewards_of
 from smc.model.markov import State
-from smc.model.operations import ArithmeticFault, Op
+from smc.model.operations import ArithmeticFault, Op, Type
 from smc.model.ranges import Range, Ranges
 from smc.simulation.streams import Stream
 from smc.stats.precision import Precision, half_width
@@ -95,7 +95,7 @@ def _narrow(
             for number, operator in enumerate(operators)
         }
         spent += found.values()
-        intervals = {operator: interval_of(finding) for operator, finding in found.items()}
+        intervals = {operator: interval_of(operator, each) for operator, each in found.items()}
         known = {operator: each for operator, each in intervals.items() if each}
         values = range_of(formula, known) if len(known) == len(operators) else None
         estimate = _value(formula, found)
@@ -128,16 +128,21 @@ def _operand(
     return check_operator(context, operator, state, stream, budget)
 
 
-def interval_of(finding: Finding) -> tuple[float, float] | None:
+def interval_of(operator: Operator, finding: Finding) -> tuple[float, float] | None:
+    """Of the operator's value, which with a threshold is a truth value and not its quantity."""
     if finding.verdict is not None:
         return float(finding.verdict), float(finding.verdict)
-    return finding.interval
+    return (0.0, 1.0) if operator.threshold else finding.interval
 
 
 def range_of(formula: Expr, intervals: dict[Operator, tuple[float, float]]) -> Range:
     points = {operator: low for operator, (low, high) in intervals.items() if low == high}
     facts = {operator.as_expr(): Range(*interval) for operator, interval in intervals.items()}
-    return Ranges((), facts).of(with_values(formula, points))
+    ranges, filled = Ranges((), facts), with_values(formula, points)
+    # A range holds only where there is a value, and floor(∞) or mod(1, 0) has none.
+    if any(map(ranges.may_fault, nodes(filled))):
+        return Range(0, 1) if formula.type is Type.BOOL else Range(-math.inf, math.inf, nan=True)
+    return ranges.of(filled)
 
 
 def _value(formula: Expr, found: dict[Operator, Finding]) -> float | None:

@@ -107,7 +107,7 @@ class ExactChecker:
 
 def _carried_through(formula: Expr, found: dict[Operator, Finding], whole: Finding) -> Finding:
     value = evaluate(_filled(formula, found))
-    values = range_of(formula, {op: span for op in found if (span := interval_of(found[op]))})
+    values = range_of(formula, {op: span for op in found if (span := interval_of(op, found[op]))})
     if formula.type is Type.BOOL:
         if values.low == values.high:
             return replace(whole, verdict=bool(value))

@@ -40,3 +40,20 @@ def test_logarithms_and_squares_of_estimates(formula, value, method):
 def test_a_negative_reward_earned_for_ever_is_a_fault(method):
     with pytest.raises(smc.SimulationError, match="negative"):
         smc.loads(STEP + "rewards x=2 : -1; endrewards").check("R=? [ C ]", method=method)
+
+
+def test_an_undecided_threshold_inside_arithmetic_may_be_true_or_false():
+    model, count = smc.loads(STEP), f"(P>{CHANCE + 1e-3} [ F<=1 x=2 ] ? 1 : 0)"
+    options = {"samples": 200, "seed": 1}
+    assert model.check(count, **options).interval == (0, 1)
+    assert model.check(f"{count} + (P>0.99 [ F<=1 x=2 ] ? 1 : 0) >= 1", **options).verdict is None
+    assert model.check(f"{count} + (P>0.1 [ F<=1 x=2 ] ? 1 : 0) >= 1", **options).verdict is True
+
+
+@pytest.mark.parametrize(
+    "formula",
+    ["floor(R=? [ F x=1 ])", "floor(R=? [ F x=1 ]) < 3e9", "mod(3, floor(P=? [ F<=1 x=2 ]))"],
+)
+def test_an_integer_operation_without_a_result_gives_no_answer(formula):
+    result = smc.loads(STEP + "rewards true : 1; endrewards").check(formula, samples=200, seed=1)
+    assert (result.status, result.interval) == ("undecided", None)
