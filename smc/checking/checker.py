@@ -33,6 +33,8 @@ class Verdicts:
     samples: int = 0
     steps: int = 0
     reason: str | None = None
+    warning: str | None = None
+    """What some of the verdicts assume, apart from their δ."""
 
 
 class Checker(ABC):
@@ -62,6 +64,8 @@ class Checker(ABC):
             verdicts.samples += finding.samples
             verdicts.steps += finding.steps
             verdicts.reason = verdicts.reason or finding.reason
+            if not finding.indifferent:
+                verdicts.warning = verdicts.warning or "; ".join(finding.warnings) or None
         return verdicts
 
     def describe_test(self) -> dict[str, Any]:

@@ -81,7 +81,11 @@ class Hypotheses:
         return self.threshold.bound in (0, 1) and not self.noise.error
 
     def seems_indifferent(self, estimate: Any) -> Any:
-        return (self.below < estimate) & (estimate < self.above) & (not self.by_witness)
+        bound = self.threshold.bound
+        # A region that reaches past 0 or 1 holds that end too.
+        over = (self.below < estimate) | (0 < bound < self.delta)
+        under = (estimate < self.above) | (0 < 1 - bound < self.delta)
+        return over & under & (not self.by_witness)
 
     def describe(self) -> dict[str, Any]:
         return {"delta": self.delta, "thresholds": [self.below, self.above]}

@@ -55,4 +55,10 @@ def decide_together(
     verdicts.values = np.where(above[0] == above[1], holds, UNDECIDED)
     if (verdicts.values == UNDECIDED).any():
         verdicts.reason = "paths were cut off before their outcome was known"
+    bound = hypotheses.threshold.bound
+    if bound in (0, 1) and (above == bound).all(axis=0).any():
+        verdicts.warning = (
+            f"sampling cannot tell a probability of exactly {bound:g} from one within "
+            f"δ = {hypotheses.delta:.3g} of it, and took it as {bound:g}; lower --delta to tell"
+        )
     return verdicts

@@ -147,6 +147,7 @@ class InnerOperator:
         )
         self.guarantee: Guarantee = "exact"
         self.reason: str | None = None
+        self._warning: str | None = None
         self.visits = self.steps = 0
         self._tests = self._samples = self._indifferent = self._undecided = 0
 
@@ -182,6 +183,7 @@ class InnerOperator:
         self._undecided += int((verdicts.values == UNDECIDED).sum())
         if verdicts.reason and not self.reason:
             self.reason = f"{self.operator.text} is undecided in some states: {verdicts.reason}"
+        self._warning = self._warning or verdicts.warning
         return verdicts.values
 
     def describe(self, fresh: bool) -> dict[str, Any]:
@@ -198,10 +200,11 @@ class InnerOperator:
         }
 
     def warnings(self) -> list[str]:
-        if not self._indifferent:
-            return []
-        return [
-            f"in {self._indifferent:,} of {self._tests:,} tests the value of {self.operator.text} "
-            "seems to be within δ of its threshold, where the error bounds do not hold; "
-            "lower --delta"
-        ]
+        text = self.operator.text
+        found = [f"for {text} in some states, {self._warning}"] if self._warning else []
+        if self._indifferent:
+            found.append(
+                f"in {self._indifferent:,} of {self._tests:,} tests the value of {text} seems to "
+                "be within δ of its threshold, where the error bounds do not hold; lower --delta"
+            )
+        return found

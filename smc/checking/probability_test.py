@@ -18,6 +18,9 @@ from smc.stats.bernoulli import BernoulliTest
 
 # A witness is never wrong, so its side needs no error, and Wald's other bound becomes exact.
 _NO_ERROR = 1e-300
+# A test that may need more samples than this, however clear the case, counts as never stopping.
+_OUT_OF_REACH = 10**9
+_RARE = 1e-5
 
 
 def new_test(hypotheses: Hypotheses, method: str, budget: Budget) -> BernoulliTest:
@@ -33,6 +36,12 @@ def new_test(hypotheses: Hypotheses, method: str, budget: Budget) -> BernoulliTe
     return SPRT(hypotheses.above, hypotheses.below, alpha, beta)
 
 
+def _is_out_of_reach(test: BernoulliTest) -> bool:
+    if isinstance(test, SPRT):
+        return max(test.expected_samples(0), test.expected_samples(1)) > _OUT_OF_REACH
+    return isinstance(test, SamplingPlan) and test.size > _OUT_OF_REACH
+
+
 class _BothWays(Tally):
     """One test counts cut-off paths as failures, the other as successes.
 
@@ -40,7 +49,8 @@ class _BothWays(Tally):
     """
 
     def __init__(self, context: Context, tests: list[BernoulliTest], cap: int | None) -> None:
-        super().__init__(context, isinstance(tests[0], ConfidenceSequenceTest), cap)
+        open_ended = isinstance(tests[0], ConfidenceSequenceTest) or _is_out_of_reach(tests[0])
+        super().__init__(context, open_ended, cap)
         self.tests = tests
         self.successes = 0
 
@@ -60,6 +70,9 @@ def decide_probability(
     tests = [new_test(hypotheses, method, budget) for _ in range(2)]
     tally = _BothWays(context, tests, budget.samples)
     reason = tally.fill(reader, tally.wanted)
+    bound = hypotheses.threshold.bound
+    if reason and 0 < min(bound, 1 - bound) < _RARE:
+        reason += "; for a rare event, use --method splitting"
     above = tests[0].verdict
     if not reason and above != tests[1].verdict:
         reason = f"{tally.cut_off()}, and the verdict depends on them"
@@ -74,6 +87,8 @@ def decide_probability(
     warnings = [indifference_warning(estimate or 0, hypotheses.delta)] if indifferent else []
     if tally.unknown and not reason:
         warnings.append(f"{tally.cut_off()}; the verdict is the same whatever they do")
+    if method == "confidence-sequence" and hypotheses.noise.error:
+        warnings.append("--nested-mode fresh needs an indifference region, so sprt was used")
     details: dict[str, Any] = {"alpha": budget.alpha, "beta": budget.beta}
     details |= hypotheses.describe() if has_region else {}
     return Finding(

@@ -53,9 +53,10 @@ class Tally(ABC):
                     if reason := self.hopeless():
                         return reason
                 if self.samples >= limit:
+                    fixed = limit == self._context.options.samples and not self._open_ended
                     return (
-                        f"{self.samples:,} samples were not enough; raise --max-samples, "
-                        "or ask for less"
+                        f"{self.samples:,} samples were not enough; raise "
+                        f"{'--samples' if fixed else '--max-samples'}, or ask for less"
                     )
                 control.expect(self.samples / size if size < math.inf else None)
                 reader.pace.target = size

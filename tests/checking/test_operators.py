@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import smc
-from smc.checking import nesting
+from smc.checking import nesting, tally
 
 COUNTER = smc.load(Path(__file__).parents[1] / "models/small/counter.ctmc")
 STRICT = {"confidence": 0.99999, "alpha": 1e-5, "beta": 1e-5, "seed": 1}
@@ -174,3 +174,42 @@ def test_a_full_memo_leaves_the_result_undecided(monkeypatch):
 def test_an_inner_value_near_its_threshold_gives_a_warning():
     result = COUNTER.check(f"P>=0.3 [ F<=1 P>={P_FIRST} [ F<=0.5 x=3 ] ]", **STRICT)
     assert any("within δ" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize("formula", ["P<0.005 [ F<=1 x=9 ]", "P>0.995 [ G<=1 x<9 ]"])
+def test_an_indifference_region_that_reaches_past_an_end_holds_that_end(formula):
+    assert "within δ" in COUNTER.check(formula, delta=0.01, seed=1).warnings[0]
+    assert not COUNTER.check(formula, seed=1).warnings
+
+
+def test_an_inner_test_that_finds_no_witness_says_what_it_assumes():
+    unseen = COUNTER.check("P>=1 [ G<=1 P>0 [ F<=1e-6 x=3 ] ]", seed=1)
+    assert "took it as 0" in unseen.warnings[0]
+    assert not COUNTER.check("P>=1 [ G<=1 P>0 [ F<=9 x=3 ] ]", seed=1).warnings
+
+
+def test_the_warning_of_an_inner_reward_reaches_the_result():
+    model = smc.loads(
+        "ctmc module m x : int; done : bool; [] !done -> 1 : (x'=x+1) + 1+x : (done'=true);"
+        " endmodule rewards true : 1; endrewards"
+    )
+    (warning,) = model.check("P>0.5 [ F<=0 R<5 [ F done ] ]", seed=1).warnings
+    assert "too big to prove that this reward is finite" in warning
+
+
+def test_fresh_mode_says_that_it_has_no_confidence_sequence():
+    options = {"method": "confidence-sequence", "nested_mode": "fresh", "delta": 0.1, "seed": 1}
+    assert "sprt was used" in " ".join(COUNTER.check(NESTED, **options).warnings)
+
+
+@pytest.mark.parametrize("method", ["sprt", "ssp"])
+def test_a_threshold_too_small_to_sample_gives_up_and_points_to_splitting(method, monkeypatch):
+    monkeypatch.setattr(tally, "DEFAULT_MAX_SAMPLES", 1000)
+    result = COUNTER.check("P<1e-9 [ F<=1e-4 x=3 ]", method=method, seed=1, timeout=20)
+    assert (result.status, result.samples) == ("undecided", 1000)
+    assert "--method splitting" in result.reason
+    assert COUNTER.check("P<1e-3 [ F<=1e-4 x=3 ]", method=method, seed=1).verdict is True
+
+
+def test_a_test_that_runs_out_names_the_limit_that_stopped_it():
+    assert "raise --samples" in COUNTER.check(f"P>0.6 {FIRST}", method="sprt", samples=5).reason
