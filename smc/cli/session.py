@@ -32,7 +32,7 @@ def terminal_session(options: Options, line: ProgressLine | None = None) -> Iter
 
 @contextmanager
 def cancelling(cancel: threading.Event) -> Iterator[None]:
-    """In the block, Ctrl-C sets `cancel`, and a second one ends the process at once."""
+    """In the block, Ctrl-C or SIGTERM sets `cancel`, and a second ends the process at once."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
@@ -46,8 +46,9 @@ def cancelling(cancel: threading.Event) -> Iterator[None]:
         elif time.monotonic() - first > _ECHO_SECONDS:
             os._exit(INTERRUPTED)
 
-    previous = signal.signal(signal.SIGINT, interrupt)
+    previous = {each: signal.signal(each, interrupt) for each in (signal.SIGINT, signal.SIGTERM)}
     try:
         yield
     finally:
-        signal.signal(signal.SIGINT, previous)
+        for each, handler in previous.items():
+            signal.signal(each, handler)

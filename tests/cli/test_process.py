@@ -69,6 +69,16 @@ def test_ctrl_c_on_a_terminal_prints_the_partial_result_and_skips_the_rest():
     assert result["samples"] > 0
 
 
+def test_a_terminated_run_still_writes_its_reports(tmp_path):
+    report = tmp_path / "report.xml"
+    with started("x=0", *ENDLESS, "--junit", report) as child:
+        child.stdout.readline()
+        child.terminate()
+        child.communicate()
+    assert child.returncode == 130
+    assert 'tests="2" failures="0" errors="1"' in report.read_text()
+
+
 def test_a_second_ctrl_c_exits_at_once():
     run = script(
         "import signal, threading, time\n"
