@@ -6,7 +6,6 @@ import os
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any, overload
 
-from smc.errors import OptionError
 from smc.report.curves import draw_results
 from smc.report.document import check_document
 from smc.report.files import OutputFile
@@ -14,6 +13,7 @@ from smc.report.plotting import save_figure
 from smc.report.rows import columns, row
 from smc.results import wording
 from smc.results.display import html_table, text_table, value_text
+from smc.results.frames import data_frame
 from smc.results.result import RequirementError, Result
 
 if TYPE_CHECKING:
@@ -70,15 +70,8 @@ class Results(Sequence[Result]):
 
     def to_pandas(self) -> DataFrame:
         """One row for each result, with a column for each constant."""
-        try:
-            import pandas
-        except ImportError:
-            raise OptionError(
-                "to_pandas needs pandas, which is not installed",
-                hint="install smc with its `pandas` extra, or: pip install pandas",
-            ) from None
         names = self._constants()
-        frame = pandas.DataFrame([row(result, names) for result in self], columns=columns(names))
+        frame = data_frame((row(result, names) for result in self), columns(names))
         numbers = dict.fromkeys(("estimate", "low", "high", "confidence"), "float64")
         return frame.astype(numbers | {"verdict": "boolean"})
 

@@ -10,11 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from smc.errors import SimulationError
+from smc.results.frames import data_frame
 from smc.results.result import strict_json
 from smc.results.simulation_text import simulation_text
 
 if TYPE_CHECKING:
-    import pandas
+    from pandas import DataFrame
 
 PathEnding = Literal["time", "steps", "deadlock", "fault", "limit", "stopped"]
 
@@ -97,10 +98,8 @@ class Simulation:
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         printer.text(str(self))
 
-    def to_dataframe(self) -> pandas.DataFrame:
-        import pandas
-
-        return pandas.DataFrame(self.rows(), columns=list(self.columns))
+    def to_pandas(self) -> DataFrame:
+        return data_frame(self.rows(), self.columns)
 
     def to_dict(self) -> dict[str, Any]:
         """The simulation as strict JSON data."""

@@ -150,7 +150,7 @@ def test_cancelling_gives_what_there_is(paths, tmp_path):
     simulation = POISSON.simulate(time=1e9, paths=paths, cancel=cancel)
     assert simulation.interrupted
     assert "interrupted" in str(simulation)
-    assert len(simulation.to_dataframe()) == len(simulation.paths)
+    assert len(simulation.to_pandas()) == len(simulation.paths)
     assert simulation.plot(tmp_path / "partial.png").axes
 
 

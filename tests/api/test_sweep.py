@@ -91,10 +91,11 @@ def test_data_frames(swept):
     assert smc.Results([]).to_pandas().empty
 
 
-def test_without_pandas_the_extra_is_named(swept, monkeypatch):
+def test_without_pandas_the_extra_is_named(swept, counter, monkeypatch):
     monkeypatch.setitem(sys.modules, "pandas", None)
-    with pytest.raises(smc.SmcError, match="`pandas` extra"):
-        swept.to_pandas()
+    for found in (swept, counter.simulate()):
+        with pytest.raises(smc.SmcError, match="`pandas` extra"):
+            found.to_pandas()
 
 
 def test_notebook_display_escapes_names(counter):
