@@ -14,14 +14,12 @@ from smc.checking.outline import outline, with_model
 from smc.checking.simulate import simulate
 from smc.checking.simulation_request import SimulationRequest, whole_number
 from smc.errors import OptionError, did_you_mean
-from smc.language import split_constants
-from smc.model.operations import Value
-from smc.results.model_info import ModelInfo
-from smc.results.progress import Progress
-from smc.results import simulation
 from smc.report.files import OutputFile
 from smc.report.plotting import save_figure
 from smc.report.simulation_plot import simulation_figure
+from smc.results import simulation
+from smc.results.model_info import ModelInfo
+from smc.results.progress import Progress
 from smc.statespace.survey import survey
 
 if TYPE_CHECKING:
@@ -63,13 +61,9 @@ def run_simulation(
     for name in sorted(options.keys() - known):
         hint = did_you_mean(name, [*known, *vars(request)])
         raise OptionError(f"a simulation has no option '{name}'", hint=hint)
-    values = _values_for(family, constants)
+    values = family.values(constants)
     with session_for(cast(CheckOptions, options)) as session:
         return Simulation(**vars(simulate(session, family.simulator(values), request, values)))
-
-
-def _values_for(family: ModelFamily, constants: Mapping[str, object] | None) -> dict[str, Value]:
-    return family.constants | split_constants(family.syntax, None, constants or {})[0]
 
 
 def describe(
@@ -77,7 +71,7 @@ def describe(
 ) -> ModelInfo:
     limit = DEFAULT_MAX_STATES if max_states is None else max_states
     limit = whole_number("--max-states", limit, 1, MOST_STATES)
-    values = _values_for(family, constants)
+    values = family.values(constants)
     info = outline(family.syntax, values)
     if info.missing_constants:
         return info

@@ -6,7 +6,7 @@ import hashlib
 import threading
 from collections.abc import Mapping
 
-from smc.errors import Source
+from smc.errors import OptionError, Source
 from smc.language import build_model, parse_model, split_constants
 from smc.model.operations import Value
 from smc.simulation.simulator import Simulator
@@ -20,13 +20,19 @@ def text_hash(text: str) -> str:
     return hashlib.sha256(tidy.encode()).hexdigest()
 
 
+def named_values(constants: Mapping[str, object] | None) -> Mapping[str, object]:
+    if constants is not None and not hasattr(constants, "items"):
+        raise OptionError(f'constants must be a dict such as {{"N": 3}}, not {constants!r}')
+    return {} if constants is None else constants
+
+
 class ModelFamily:
     """Safe to share between threads. `constants` are the values that it was loaded with."""
 
     def __init__(self, source: Source, constants: Mapping[str, object] | None = None) -> None:
         self.syntax = parse_model(source)
         self.hash = text_hash(source.text)
-        self.constants, _ = split_constants(self.syntax, None, constants or {})
+        self.constants, _ = split_constants(self.syntax, None, named_values(constants))
         self._lock = threading.Lock()
         self._own: Simulator | None = None
         self._variants: dict[frozenset[tuple[str, Value]], Simulator] = {}
@@ -36,9 +42,13 @@ class ModelFamily:
         names = (constant.name for constant in self.syntax.undefined_constants)
         return tuple(name for name in names if name not in self.constants)
 
+    def values(self, constants: Mapping[str, object] | None) -> dict[str, Value]:
+        """These constants on top of its own."""
+        return self.constants | split_constants(self.syntax, None, named_values(constants))[0]
+
     def simulator(self, constants: Mapping[str, object] | None = None) -> Simulator:
         """For these constants on top of its own. Its own and the latest few others are kept."""
-        values = self.constants | split_constants(self.syntax, None, constants or {})[0]
+        values = self.values(constants)
         with self._lock:
             if values == self.constants:
                 self._own = self._own or Simulator(build_model(self.syntax, values))

@@ -9,12 +9,12 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 
-from smc.api.family import ModelFamily, text_hash
+from smc.api.family import ModelFamily, named_values, text_hash
 from smc.api.ranges import require_sweep_size, values_of
 from smc.checking.options import Options
 from smc.checking.properties import require_fitting_method
 from smc.checking.run import Query
-from smc.errors import OptionError, Source
+from smc.errors import ModelError, OptionError, Source, did_you_mean
 from smc.language import (
     Entry,
     PropertiesSyntax,
@@ -23,6 +23,7 @@ from smc.language import (
     parse_properties,
     split_constants,
 )
+from smc.language.constants import require_values
 from smc.language.syntax import Definition
 from smc.model.operations import INT_MAX, Type, Value
 
@@ -61,11 +62,12 @@ class Plan:
         prop: Iterable[str] | None = None,
     ) -> None:
         self.family = family
-        given = {name: values_of(name, value) for name, value in (constants or {}).items()}
+        given = {name: values_of(name, value) for name, value in named_values(constants).items()}
         file = parse_properties(props) if props else None
         declared = {*family.syntax.definitions, *(file.definitions if file else ())}
         undeclared = {name: values for name, values in given.items() if name not in declared}
         direct = [_declaring(syntax, undeclared) for syntax in _parsed(texts)]
+        _refuse_misspelt(family, undeclared, direct, declared)
         self._undeclared = undeclared.keys()
         self.goals = [_goal(each, entry, file) for each in direct for entry in each.entries]
         if file:
@@ -116,6 +118,14 @@ class Plan:
 
     def validate(self, options: Options) -> None:
         """Build every property at its first point, so that a mistake shows before any sampling."""
+        needed = {name: self.family.syntax.definitions[name] for name in self.family.open_constants}
+        for goal in self.goals:
+            known = {
+                **(goal.context.definitions if goal.context else {}),
+                **goal.syntax.definitions,
+            }
+            needed |= {name: known[name] for name in goal.uses}
+        require_values(needed.values(), self.axes)  # All that are missing, in one message.
         for goal in self.goals:
             first = next(self._grid([*self._of_model, *goal.uses]))
             require_fitting_method(self.query(Point(goal, first)).property, options)
@@ -166,6 +176,23 @@ def _declaring(syntax: PropertiesSyntax, given: Mapping[str, Sequence[object]]) 
         if name in given and name.isidentifier()
     }
     return replace(syntax, definitions={**added, **syntax.definitions})
+
+
+def _refuse_misspelt(
+    family: ModelFamily,
+    undeclared: Iterable[str],
+    direct: Sequence[PropertiesSyntax],
+    declared: set[str],
+) -> None:
+    """A given constant that no property uses may be meant for one that it leaves undeclared."""
+    used = {name for each in direct for entry in each.entries for name in entry.body.mentions()}
+    for name in (each for each in undeclared if each not in used):
+        from smc.checking.outline import outline
+
+        variables = (each.name for each in outline(family.syntax, family.constants).variables)
+        unknown = filter(str.isidentifier, used.difference(declared, undeclared, variables))
+        if hint := did_you_mean(str(name), unknown):
+            raise ModelError(f"--const sets {name!r}, but no constant has that name", hint=hint)
 
 
 def _type_of(values: Sequence[object]) -> Type:

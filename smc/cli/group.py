@@ -74,7 +74,10 @@ def _report(error: Exception) -> int:
             echo(error.format_message(), err=True)
     elif isinstance(error, click.UsageError):
         command = error.ctx.command_path if error.ctx else "smc"
-        echo_error(f"{error.format_message()}\nsee `{command} --help`")
+        message = error.format_message()
+        if isinstance(error, click.NoSuchOption) and not error.option_name.startswith("--"):
+            message += " Options start with two dashes, as in --const."
+        echo_error(f"{message}\nsee `{command} --help`")
     elif isinstance(error, SmcError):
         echo_error("\n".join([str(error), *getattr(error, "__notes__", ())]))
     elif isinstance(error, MemoryError):

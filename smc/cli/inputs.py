@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import os
 import sys
 from collections.abc import Mapping
 
 from smc.api.family import ModelFamily
-from smc.errors import ParseError, Source
+from smc.errors import OptionError, ParseError, Source
 from smc.language import read_source, read_stream
 
 
@@ -24,4 +25,6 @@ def read_input(path: str) -> Source:
 
 def read_model(path: str, constants: Mapping[str, object] | None = None) -> ModelFamily:
     """Leave `constants` out if a property may have some too, and give them to the query."""
+    if path.endswith("]") and not os.path.exists(path):
+        raise OptionError(f"the model file comes first, but '{path}' looks like a property")
     return ModelFamily(read_input(path), constants)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 
 from smc.errors import ModelError, SmcError, did_you_mean
 from smc.language.parser import parse
@@ -14,6 +14,7 @@ from smc.language.syntax import Declarations, Definition
 from smc.model.operations import INT_MAX, INT_MIN, Type, Value
 
 _WANTED = {Type.BOOL: "true or false", Type.INT: "a whole number", Type.DOUBLE: "a number"}
+_COMMAS = "decimals take a point, as in 1.5; several values are a range, first:step:last"
 
 
 def split_constants(
@@ -49,7 +50,7 @@ def given_values(
     return values
 
 
-def require_values(needed: Iterable[Definition], values: Mapping[str, Value]) -> None:
+def require_values(needed: Iterable[Definition], values: Container[str]) -> None:
     missing = [each for each in needed if each.body is None and each.name not in values]
     if missing:
         missing.sort(key=lambda each: (each.span.source.name, each.span.start))
@@ -88,6 +89,7 @@ def _converted(given: object, definition: Definition, type: Type) -> Value:
         f"the {type.value} constant '{definition.name}' needs {problem}, "
         f"not {'so large a number' if huge else repr(given)[:80]}",
         definition.span,
+        _COMMAS if isinstance(given, str) and "," in given else None,
     )
 
 

@@ -77,6 +77,8 @@ class PropertyScope(Scope):
         if node.source.text.startswith("(", node.end):
             raise unknown_function(name, node.span)
         declare = f"for a constant that --const sets, first declare it: const double {name};"
+        if node.source.name.startswith("<property"):
+            declare = f"if it is a constant, add --const {name}=..."
         raise ModelError(error.message, error.span, error.hint or declare)
 
     def operator(self, node: Node) -> Expr:

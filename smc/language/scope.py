@@ -43,6 +43,10 @@ class Scope:
             elif each.type is None:
                 meaning = self.translate(each.body)
             elif each.kind == "constant":
+                if each.type is Type.INT and self.translate(each.body).type is Type.DOUBLE:
+                    error = type_error(what, Type.INT, Type.DOUBLE, each.body)
+                    hint = f"declare it as `const double {each.name}`; or {error.hint}"
+                    raise ModelError(error.message, error.span, hint)
                 meaning = literal(self.constant(each.body, each.type, what))
             else:
                 meaning = self.typed(each.body, each.type, what)

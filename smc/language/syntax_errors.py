@@ -163,6 +163,8 @@ def _model_hint(stop: Stop) -> str | None:
         return did_you_mean(stop.previous[1], ["endmodule"]) or (
             f"a variable reads: x : [0..9] init 0;  {_COMMAND}"
         )
+    elif symbol == ":" and "->" in stop.expected and "=>" in stop.line:
+        return "a guard ends with '->'; '=>' means 'implies'"
     elif symbol == "double":
         return "a variable is a range such as [0..9], an int or a bool; it cannot be a double"
     elif stop.previous[0] == "NAME" and re.fullmatch(r"\s*(rewards\s+)?\w+\s*", stop.line):
@@ -181,6 +183,8 @@ def _property_hint(stop: Stop) -> str | None:
         return 'labels take double quotes, as in "up"; on Windows, put the property in a file'
     if re.match(r"\.(props|csl|pctl)\s*$", stop.source.text[start : start + 9]):
         return "to check the properties in a file, give it with --props"
+    if symbol == END and stop.expected >= {"["} and stop.source.name.startswith("<property "):
+        return "a shell splits a property at its spaces unless it is in single quotes"
     if symbol == ":" and before == "NAME":
         return f'a property\'s name needs its quotes, "{stop.previous[1]}": {QUOTING}'
     if symbol in ("X", "F", "G", "U", "W") and END in stop.expected:

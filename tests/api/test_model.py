@@ -163,3 +163,13 @@ def test_models_and_results_can_be_pickled(counter):
     result = counter.check(TRUE, seed=1)
     assert pickle.loads(pickle.dumps(result)) == result
     assert pickle.loads(pickle.dumps(counter)).check(TRUE, seed=1) == result
+
+
+def test_constants_written_as_on_the_command_line_are_refused(counter):
+    for call in (
+        lambda: smc.loads("ctmc const N; module m x : bool; endmodule", "N=3"),
+        lambda: counter.check("x<N", constants="N=3"),
+        lambda: counter.info(constants="N=3"),
+    ):
+        with pytest.raises(smc.OptionError, match="must be a dict"):
+            call()

@@ -128,6 +128,12 @@ def test_an_error_points_into_the_source(cli):
         ([TRUE, "--const", "T=1"], "no constant has that name"),
         (["x<T", "--const", "T=1", "--const", "T=2"], "set twice"),
         (["x<T", "--const", "T=1,5"], "'1,5'"),
+        (["x<T", "--const", "T=1,2,3"], "first:step:last"),
+        (["x<T"], "add --const T=..."),
+        (["x<T", "--const", "t=1"], "did you mean 'T'"),
+        ([TRUE, "--const", "X=1"], "none is left open"),
+        ([TRUE, "-const", "T=1"], "two dashes"),
+        (ESTIMATE.split(), "single quotes"),
         ([TRUE, "--prop", "a"], "needs --props"),
         (["missing.props"], "no such file"),
         ([TRUE, "--resume"], "needs --csv"),
@@ -141,6 +147,35 @@ def test_mistakes_are_reported_before_sampling(cli, no_sampling, arguments, word
     run = cli("check", COUNTER, *arguments)
     assert (run.status, run.out) == (2, "")
     assert run.err.startswith("error: ") and words in run.err
+
+
+def test_a_property_file_has_to_declare_its_constants(cli):
+    run = cli("check", COUNTER, "--props", "-", stdin=b"P=? [ F<=T x=1 ]")
+    assert run.status == 2 and "const double T;" in run.err
+
+
+def test_all_missing_constants_are_named_at_once(cli):
+    props = b"const A; const B; const unused; n<A; n<B;"
+    run = cli("check", QUEUE, "--props", "-", "--const", "rho=1", stdin=props)
+    assert run.status == 2 and "unused" not in run.err.splitlines()[-1]
+    assert all(f"{name}=..." in run.err for name in ("K", "A", "B"))
+
+
+def test_a_property_in_place_of_the_model_is_recognised(cli):
+    run = cli("check", TRUE, COUNTER)
+    assert run.status == 2 and "the model file comes first" in run.err
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("const mu = 0.5; module m x : bool; endmodule", "const double mu"),
+        ("module m x : bool; [] !x => 2 : (x'=true); endmodule", "a guard ends with '->'"),
+    ],
+)
+def test_slips_in_a_first_model_get_a_hint(cli, text, words):
+    run = cli("check", "-", "x", stdin=f"ctmc {text}".encode())
+    assert run.status == 2 and words in run.err
 
 
 @pytest.mark.parametrize("name", ["m.ctmc", "m.props"])

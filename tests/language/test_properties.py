@@ -198,7 +198,7 @@ def test_a_file_can_be_the_context_of_another_property():
         ("R{ticks}=? [ S ]", 3, "a shell removes double quotes"),
         ("name: P=? [ F a ]", 5, "a shell removes double quotes"),
         ("P=? [ F 'full' ]", 9, "double quotes"),
-        ("P=? [ F<=T a ]", 10, "const double T;"),
+        ("P=? [ F<=T a ]", 10, "add --const T="),
         ('R{"tick"}=? [ S ]', 2, 'did you mean "ticks"'),
         ("R{3}=? [ S ]", 3, "the model has 2"),
         ("R=? [ F<=1 a ]", 8, "C<=t"),
