@@ -90,7 +90,8 @@ def _missing(info: ModelInfo) -> list[str]:
 def _states(info: ModelInfo, reachable: Reachable) -> list[str]:
     size = f"{counted(reachable.states, 'state')}, {counted(reachable.transitions, 'transition')}"
     if not reachable.complete:
-        size = f"more than {counted(reachable.states, 'state')} (the limit of --max-states or of memory)"
+        size = f"more than {counted(reachable.states, 'state')}"
+        size += " (the limit of --max-states or of memory)"
     elif reachable.faulty_states:
         size += ", not counting what lies behind a fault"
 
