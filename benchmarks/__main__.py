@@ -18,6 +18,7 @@ def main() -> None:
         "paths": lambda: paths.against_peers(workloads, args.ymer, args.prism),
         "threads": lambda: paths.threads(workloads),
         "memory": lambda: paths.memory(workloads),
+        "long-run": lambda: paths.long_run(workloads),
         "networks": lambda: import_module("benchmarks.networks").against_rebop(),
         "large": large.many_events,
         "nested-large": large.nested_on_many_states,

@@ -1,6 +1,7 @@
 """Paths per second beside Ymer and PRISM, on more threads, and the memory that it takes."""
 
 import math
+import re
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
@@ -12,6 +13,7 @@ from benchmarks.measuring import REPEATS, fastest, load, run_check, samples_for,
 from benchmarks.peers import Sampling, Workload
 
 _SECONDS = 1.5
+_REPLICATIONS = 64
 _MAX_STANDARD_ERRORS = 4.5
 
 
@@ -79,4 +81,22 @@ def memory(workloads: Mapping[str, Workload]) -> None:
         rows.append((name, samples, few.megabytes, many.megabytes))
     show(
         "Peak memory of the process", ["workload", "paths", "MB", "MB at 10 times the paths"], rows
+    )
+
+
+def long_run(workloads: Mapping[str, Workload]) -> None:
+    """`S` of each workload's goal, at a precision that it cannot reach, beside its paths."""
+    rows = []
+    for name, workload in workloads.items():
+        if not (goal := re.fullmatch(r"P=\? \[ F\[.*?\] (.*) \]", workload.property)):
+            continue
+        model = load(workload)
+        samples = samples_for(model, workload.property, _SECONDS)
+        bounded = fastest(model, workload.property, samples=samples, jobs=1)
+        limits = {"max_samples": _REPLICATIONS, "max_steps": 3 * bounded.steps // _REPLICATIONS}
+        run = fastest(model, f"S=? [ {goal[1]} ]", relative_error=1e-9, jobs=1, **limits)
+        speeds = [result.steps / result.seconds / 1e6 for result in (bounded, run)]
+        rows.append((name, *speeds, run.seconds, speeds[1] / speeds[0]))
+    show(
+        "Long runs on one thread", ["workload", "paths, M steps/s", "long run", "s", "ratio"], rows
     )

@@ -36,6 +36,16 @@ class Verdicts:
     warning: str | None = None
     """What some of the verdicts assume, apart from their δ."""
 
+    def include(self, finding: Finding) -> None:
+        """Add one test's cost and doubts."""
+        self.guarantee = weakest([self.guarantee, finding.guarantee])
+        self.indifferent += finding.indifferent
+        self.samples += finding.samples
+        self.steps += finding.steps
+        self.reason = self.reason or finding.reason
+        if not finding.indifferent:
+            self.warning = self.warning or "; ".join(finding.caveats) or None
+
 
 class Checker(ABC):
     """Checks one operator, in any number of states."""
@@ -59,13 +69,7 @@ class Checker(ABC):
             self.context.control.poll()
             if finding.verdict is not None:
                 verdicts.values[index] = finding.verdict
-            verdicts.guarantee = weakest([verdicts.guarantee, finding.guarantee])
-            verdicts.indifferent += finding.indifferent
-            verdicts.samples += finding.samples
-            verdicts.steps += finding.steps
-            verdicts.reason = verdicts.reason or finding.reason
-            if not finding.indifferent:
-                verdicts.warning = verdicts.warning or "; ".join(finding.warnings) or None
+            verdicts.include(finding)
         return verdicts
 
     def describe_test(self) -> dict[str, Any]:

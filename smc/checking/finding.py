@@ -26,8 +26,15 @@ class Finding:
     steps: int = 0
     warnings: tuple[str, ...] = ()
     details: Mapping[str, Any] = field(default_factory=dict)
+    proviso: str = ""
+    """An assumption that the promise names."""
     indifferent: bool = False
     """Whether the value seems to lie within δ of the threshold."""
+
+    @property
+    def caveats(self) -> tuple[str, ...]:
+        """The warnings for a formula that this is a part of, which has a promise of its own."""
+        return (*self.warnings, self.proviso) if self.proviso else self.warnings
 
     @property
     def status(self) -> Status:
@@ -54,7 +61,7 @@ def combined(parts: Sequence[Finding], **fields: Any) -> Finding:
         "guarantee": weakest(part.guarantee for part in parts),
         "samples": sum(part.samples for part in parts),
         "steps": sum(part.steps for part in parts),
-        "warnings": tuple(dict.fromkeys(each for part in parts for each in part.warnings)),
+        "warnings": tuple(dict.fromkeys(each for part in parts for each in part.caveats)),
     }
     return Finding(**(shared | fields))
 

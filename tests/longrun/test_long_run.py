@@ -327,3 +327,28 @@ def test_random_chains_agree_with_the_limit_of_their_matrix(seed, discrete):
     value = np.linalg.matrix_power(lazy, 2**18)[0, 1::2].sum()
     low, high = check(model, "S=? [ mod(s, 2)=1 ]", epsilon=0.02).interval
     assert low - 1e-8 <= value <= high + 1e-8
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_one_slow_state_among_many_is_not_overlooked(seed):
+    """The state `down` holds half of the time, and few random starts fall on it."""
+    model = chain(
+        "n : [0..500]; down : bool; [] !down & n<500 -> 1 : (n'=n+1); [] n>0 -> 2 : (n'=n-1);"
+        "[] true -> 1e-9 : (down'=!down) & (n'=0);"
+    )
+    result = check(model, "S=? [ n>0 ]", max_steps=10**4, seed=seed)
+    assert result.interval is None and "mixes too slowly" in result.reason
+
+
+def test_a_class_that_no_replication_entered_is_named_in_a_combination_too():
+    model = chain(
+        "c : [0..2]; n : int; [] c=0 -> 1 : (c'=1) + 1e-6 : (c'=2);"
+        "[] true -> c : (n'=n+1); [] n>0 -> 4 : (n'=n-1);"
+    )
+    warnings = " ".join(check(model, "S>0.1 [ n=0 ] & S<0.9 [ n=1 ]").warnings)
+    assert "can end up with c=2" in warnings and "too big to explore" in warnings
+
+
+def test_the_plain_formula_on_a_periodic_chain():
+    ring = chain("x : [0..6]; [] true -> (x'=mod(x+1,7));", "dtmc")
+    assert_holds(check(ring, "S=? [ x<2 ]", steady_method="aac-plain"), 2 / 7)

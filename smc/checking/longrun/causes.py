@@ -10,6 +10,7 @@ from smc.checking.options import Options
 from smc.stats.series import Condition
 
 TRANSIENT = "replications shown to be transient"
+SLOW_RETURN = "length over the slowest wait to return"
 
 
 def cause_of_unrest(reading: Reading, conditions: Sequence[Condition], options: Options) -> str:
@@ -22,6 +23,11 @@ def cause_of_unrest(reading: Reading, conditions: Sequence[Condition], options: 
             f"{failed.value} replications are still in a transient phase: a step that cannot be "
             f"undone is within their reach, but is too rare to happen {limit}; raise it, or ask "
             "about a finite time with P or R"
+        )
+    if failed.name == SLOW_RETURN:
+        return (
+            "the chain mixes too slowly: it has states that take too long to leave for a run "
+            f"{limit} to show how much of the time they hold ({failed}); raise it"
         )
     if failed.name == LATE:
         return (

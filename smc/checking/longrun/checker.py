@@ -14,7 +14,7 @@ from smc.checking.checker import UNDECIDED, Checker, Verdicts
 from smc.checking.conditions import Conditions
 from smc.checking.context import Context
 from smc.checking.control import Stopped
-from smc.checking.finding import Finding, weakest
+from smc.checking.finding import Finding
 from smc.checking.longrun.classes import Destinations, Survey
 from smc.checking.longrun.goals import Estimation, Goal, Test
 from smc.checking.longrun.measure import Measure
@@ -118,7 +118,7 @@ class LongRunChecker(Checker):
                 (rate,) = self._surroundings.final_rates(np.array([state], np.int32)).tolist()
                 if certain := self._certain((rate, rate), True):
                     return {certain.method: certain}
-            warnings = () if reason else self._doubts(run, destinations)
+            warnings = () if reason else self._doubts(run, destinations, state)
         except Stopped as stopped:
             reason, warnings = str(stopped), ()
         return {name: self._finding(name, run, control, goal, reason, warnings) for name in methods}
@@ -148,15 +148,23 @@ class LongRunChecker(Checker):
         promise = "The states that can recur settle it, whatever their weights, so this is certain."
         return None if verdict is None else replace(finding, verdict=verdict, promise=promise)
 
-    def _doubts(self, run: Replications, destinations: Destinations | None) -> tuple[str, ...]:
+    def _doubts(
+        self, run: Replications, destinations: Destinations | None, start: State
+    ) -> tuple[str, ...]:
         if destinations or not (run.summary and run.summary.changeable):
             return ()
-        if not (names := self._surroundings.unfinished(run.kept_states)):
-            return ()
-        return (
-            f"{', '.join(names[:5])} can only move one way and may not have come to rest; if so, "
-            "this describes a long transient phase, and not the long run",
-        )
+        states, doubts = run.kept_states, []
+        if names := self._surroundings.unfinished(states):
+            doubts.append(
+                f"{', '.join(names[:5])} can only move one way and may not have come to rest; if "
+                "so, this describes a long transient phase, and not the long run"
+            )
+        if values := self._surroundings.bypassed(start, states):
+            doubts.append(
+                f"the chain can end up with {values}, as none of the first {len(states)} "
+                "replications did; if the value there is far off, ask for more with --samples"
+            )
+        return tuple(doubts)
 
     def _finding(
         self,
@@ -197,10 +205,10 @@ class LongRunChecker(Checker):
         if finding.promise and not destinations:
             weight = -math.expm1(math.log(goal.error / 2) / count)
             proviso = (
-                " The chain is too big to explore: this assumes no change slower than the run, "
+                "The chain is too big to explore: this assumes no change slower than the run, "
                 f"and no unseen closed class, whose chance would be below {weight:.2g}."
             )
-            finding = replace(finding, promise=finding.promise + proviso)
+            finding = replace(finding, promise=f"{finding.promise} {proviso}", proviso=proviso)
         threshold = self.operator.threshold
         return finding.against(threshold) if threshold and isinstance(goal, Estimation) else finding
 
@@ -224,11 +232,7 @@ class LongRunChecker(Checker):
                 self.context.control.poll()
                 shared[label] = UNDECIDED if finding.verdict is None else finding.verdict
                 self._vain_runs += finding.verdict is None
-                verdicts.guarantee = weakest([verdicts.guarantee, finding.guarantee])
-                verdicts.indifferent += finding.indifferent
-                verdicts.samples += finding.samples
-                verdicts.steps += finding.steps
-                verdicts.reason = verdicts.reason or finding.reason
+                verdicts.include(finding)
             verdicts.values[index] = shared[label]
         return verdicts
 

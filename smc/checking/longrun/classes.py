@@ -13,6 +13,7 @@ from smc.checking.longrun.measure import Measure
 from smc.model.markov import MarkovModel, State
 from smc.simulation.paths import States
 from smc.simulation.state_table import MISSING
+from smc.statespace.distances import Distances
 from smc.statespace.graph import StateGraph, explore
 from smc.stats.precision import Interval
 
@@ -34,8 +35,9 @@ def explorable(model: MarkovModel) -> int:
 class Classes:
     """With the least and the greatest rate in each class, infinite where that is not known."""
 
-    def __init__(self, graph: StateGraph, measure: Measure) -> None:
+    def __init__(self, graph: StateGraph, measure: Measure, discrete: bool) -> None:
         self._graph = graph
+        self._distances = Distances(graph, discrete)
         self._labels = labels = graph.closed_classes()
         self._members = np.argsort(labels, kind="stable")[np.count_nonzero(labels < 0) :]
         self._sizes = np.bincount(labels[self._members])
@@ -72,6 +74,11 @@ class Classes:
             return np.array([max(self._labels[row], 0)], np.int32)
         labels = self._labels[self._graph.reachable(np.arange(len(self._graph)) == row)]
         return np.unique(labels[labels >= 0])
+
+    def slowest_return(self, states: States) -> float:
+        """The longest mean wait that stands between some recurrent state and all of these."""
+        home = np.isin(np.arange(len(self._graph)), self._graph.table.find(states))
+        return self._distances.slowest_return(home, self._labels >= 0)
 
     def first_states(self, labels: Labels) -> States:
         """The state of each class that is nearest to the start."""
@@ -113,7 +120,7 @@ class Survey:
         if not graph.complete:
             self._limit = min(self._limit, _EXPLORED_AFTER_FAILURE)
             return None
-        self._classes = Classes(graph, self._measure)
+        self._classes = Classes(graph, self._measure, context.model.discrete)
         return self._classes
 
     def destinations(self, state: State) -> Destinations | None:

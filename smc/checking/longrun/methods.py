@@ -84,6 +84,9 @@ class Reading:
         value = summary.averages.x
         if self.method == "regenerative" and self.by_formula and regeneration and summary.returns.y:
             value = regeneration.shift + summary.returns.x / summary.returns.y
+        elif self.method == "aac-plain" and self.by_formula and summary.sojourns.count:
+            # The formula's variance is that of complete cycles, and leaves out the ends of a run.
+            value = summary.sojourns.x / (summary.sojourns.x + summary.sojourns.y)
         return clip(value, self.setting.measure.bounds)
 
     @property

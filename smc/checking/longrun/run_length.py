@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from smc.checking.context import Context
 from smc.checking.control import Stopped
-from smc.checking.longrun.causes import TRANSIENT, cause_of_shortage, cause_of_unrest
+from smc.checking.longrun.causes import SLOW_RETURN, TRANSIENT, cause_of_shortage, cause_of_unrest
 from smc.checking.longrun.goals import Goal
 from smc.checking.longrun.methods import Reading, Setting
 from smc.checking.longrun.replications import KEPT, MIN_GROWTH, Replications
@@ -23,6 +23,8 @@ _MAX_GROWTH = 4.0
 _MARGIN = 1.05
 # Further replications must not be cut off, so they stay this far below --max-steps.
 _HEADROOM = 4
+# A state that is slow to leave may hold much of the time although it is seldom entered.
+_SLOWEST_WAITS = 8
 
 
 class _Demand(NamedTuple):
@@ -85,12 +87,15 @@ class RunLength:
 
     def _is_transient(self, reading: Reading) -> bool:
         """A phase can look stationary for as long as the rare step that ends it does not come."""
-        if self._setting.destinations or not reading.summary.changeable:
+        states = self._run.kept_states
+        if not reading.summary.changeable:
             self._transient = None
-            return False
-        count = self._surroundings.transient(self._run.kept_states)
-        self._transient = Condition.at_most(TRANSIENT, count, 0)
-        return count > 0
+        elif destinations := self._setting.destinations:
+            waits = self._run.length / destinations.classes.slowest_return(states)
+            self._transient = Condition.at_least(SLOW_RETURN, waits, _SLOWEST_WAITS)
+        else:
+            self._transient = Condition.at_most(TRANSIENT, self._surroundings.transient(states), 0)
+        return self._transient is not None and not self._transient.met
 
     def _fewest(self, reading: Reading) -> int:
         """Enough that a closed class which none enters is too unlikely to move the answer."""

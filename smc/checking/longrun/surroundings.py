@@ -13,12 +13,12 @@ from numpy.typing import NDArray
 from smc.checking.context import Context
 from smc.checking.longrun.classes import Classes, explorable
 from smc.checking.longrun.measure import Measure
-from smc.model.expressions import FALSE, TRUE, Expr, apply, variable
-from smc.model.operations import Op
-from smc.model.ranges import Ranges
+from smc.model.expressions import FALSE, TRUE
+from smc.model.markov import State
 from smc.simulation.paths import States
 from smc.statespace.boxes import closed_box
 from smc.statespace.graph import StateGraph, explore
+from smc.statespace.one_way import one_way_variables, resting_values
 from smc.statespace.traps import Traps
 
 _NEARBY_STATES = 10_000
@@ -39,7 +39,7 @@ class Surroundings:
     def final_rates(self, states: States) -> NDArray[np.float64]:
         """The rate in each state if it can never change again, or else NaN."""
         rates, graph = self._measure.rates(states), self._explore(states)
-        classes = Classes(graph, self._measure)
+        classes = Classes(graph, self._measure, self._context.model.discrete)
         # The last entry is for the label -1, of states that are in no known class.
         final = np.append(classes.lows == classes.highs, False)[classes.of(states)]
         context = self._context
@@ -80,29 +80,19 @@ class Surroundings:
             found |= {column for column in self._one_way if box[column].low < box[column].high}
         return [declared[column].name for column in sorted(found)]
 
+    def bypassed(self, start: State, states: States) -> str | None:
+        """Values at which one-way variables can come to rest, but do in none of the states."""
+        if not self._one_way:
+            return None
+        seen = set(map(tuple, states[:, self._one_way].tolist()))
+        resting = resting_values(self._explore(np.array([start], np.int32)), self._one_way)
+        if not (unseen := sorted(resting - seen)):
+            return None
+        names = [self._context.model.variables[column].name for column in self._one_way]
+        return ", ".join(
+            f"{name}={value}" for name, value in zip(names[:5], unseen[0], strict=False)
+        )
+
     @cached_property
     def _one_way(self) -> list[int]:
-        """Bounded variables that no command lowers, or that none raises."""
-        model = self._context.model
-        ranges = Ranges(model.variables)
-        signs: dict[int, set[int]] = {i: set() for i in self._columns if model.variables[i].bounded}
-        for command in (each for event in model.events for part in event.factors for each in part):
-            for index, value in (
-                each for branch in command.branches for each in branch.assignments
-            ):
-                if index in signs and len(signs[index]) < 2:
-                    before = variable(index, model.variables[index].type)
-                    signs[index] |= _signs(before, value, ranges.given(command.guard))
-        return [index for index, found in signs.items() if len(found) == 1]
-
-
-def _signs(before: Expr, after: Expr, ranges: Ranges) -> set[int]:
-    """The signs that `after - before` may have, apart from zero."""
-    if after == before:
-        return set()
-    if after.op is Op.ADD and after.args[0] == before:
-        low, high, _ = ranges.of(apply(Op.ADD, 0, *after.args[1:]))
-    else:
-        old, new = ranges.of(before), ranges.of(after)
-        low, high = new.low - old.high, new.high - old.low
-    return {sign for sign, possible in ((-1, low < 0), (1, high > 0)) if possible}
+        return one_way_variables(self._context.model, self._columns)
