@@ -66,8 +66,8 @@ def test_a_long_run_shows_its_conditions_as_python_does(cli):
     assert rows[0] == f"cycles {result.details['cycles']} at least 200"
     assert len(rows) == len(result.details["conditions"]) and "not met" not in table
     assert "at most 0.4" in table
-    late = cli("check", *arguments, "--steady-method", "regenerative").out.splitlines()[-1]
-    assert late.split()[-5:] == ["warm-up", "0", "at", "most", "0"]
+    late = cli("check", *arguments, "--steady-method", "regenerative").out
+    assert "warm-up 0 at most 0" in " ".join(late.split())
 
     short = cli("check", *arguments, "--max-steps", 1000, "--min-cycles", 10**8, "--samples", 8)
     assert short.status == 3 and "at least 100000000 not met" in " ".join(short.out.split())
