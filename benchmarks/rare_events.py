@@ -30,6 +30,8 @@ from smc.statespace.graph import explore
 SMALL = Path(__file__).parent.parent / "tests" / "models" / "small"
 CONFIDENCE, PRECISION = 0.95, 0.1
 OVERFLOW, JACKSON_OVERFLOW = "P=? [ n>0 U n=K ]", "P=? [ a+b>0 U b=cap ]"
+# Paths seldom leave these states; the chance that they do widens the truncated model's bounds.
+P53_KEPT = "pMdm2>=4 & pMdm2<=152 & Mdm2>=10 & Mdm2<=132 & Mdm2-pMdm2<=72 & pMdm2-Mdm2<=90"
 
 
 def queue(capacity: int) -> smc.Model:
@@ -124,7 +126,7 @@ def infinite(arguments: argparse.Namespace) -> None:
     header("model", "property", "95% interval", "steps", "CPU seconds", "truncated model", "states")
     for name, bound, goal, kept in (
         ("hill-toggle", 10, "p2>10", "p1<=90"),
-        ("p53", 5, "p53>120", "pMdm2>=8 & pMdm2<=135 & Mdm2>=20 & Mdm2<=110"),
+        ("p53", 5, "p53>120", P53_KEPT),
     ):
         path, formula = suite(arguments) / f"{name}.prism", f"P=? [ F<={bound} {goal} ]"
         start = time.process_time()

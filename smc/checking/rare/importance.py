@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +18,7 @@ from smc.model.operations import Op
 from smc.simulation.monitor import lookup
 from smc.simulation.paths import States
 from smc.simulation.simulator import Simulator
-from smc.simulation.state_table import StateTable
+from smc.simulation.state_table import MISSING, StateTable
 from smc.statespace.boxes import trap_around
 from smc.statespace.distances import Distances
 from smc.statespace.gaps import Gaps
@@ -25,6 +26,7 @@ from smc.statespace.graph import Mask, explore
 
 _MAX_EXPLORED = 200_000
 _MAX_EXPLORED_VALUES = 10_000_000
+_OFTEN = 0.1
 _UPSTREAM_WEIGHTS = (0.5, 0.0, 1.0)
 
 LOWEST = -1e300
@@ -79,6 +81,11 @@ class Landscape:
         self.distances = Distances(self.graph, simulator.model.discrete)
         self.dead = np.zeros(len(self.graph), bool)
         """States that the owner has found not to lead to the goal."""
+        self._outgrown = False
+
+    def note_visits(self, states: States) -> None:
+        """If ordinary paths often leave the explored states, graph distances are tried last."""
+        self._outgrown = bool((self.graph.table.find(states) == MISSING).mean() > _OFTEN)
 
     def where(self, condition: Expr) -> Mask:
         """A state in which the condition faults counts as satisfying it, so that paths find it."""
@@ -97,11 +104,17 @@ class Landscape:
 
     def candidates(self, goal: Expr, targets: Mask, within: float) -> Iterator[Importance]:
         """Functions that rise towards `targets`, the explored states that satisfy `goal`."""
+        kinds = self._by_graph(targets, within), self._by_structure(goal, within)
+        return chain(*(reversed(kinds) if self._outgrown else kinds))
+
+    def _by_graph(self, targets: Mask, within: float) -> Iterator[Importance]:
         if targets.any():
             distances, tilt = self.distances.to(targets, within)
             yield self._tabulated("graph distance", distances, tilt)
             if len(self._columns) > 1 and (uphill := self.distances.uphill_to(targets)) is not None:
                 yield self._tabulated("graph distance against the reverse rates", uphill, 0.0)
+
+    def _by_structure(self, goal: Expr, within: float) -> Iterator[Importance]:
         gaps = Gaps(self._simulator, self._start, within)
         guesses = [gaps.distance(goal, weight, True) for weight in _UPSTREAM_WEIGHTS]
         guesses.append(gaps.distance(goal, _UPSTREAM_WEIGHTS[0], False))

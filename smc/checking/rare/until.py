@@ -20,6 +20,7 @@ from smc.model.expressions import TRUE, Expr, literal
 from smc.model.formulas import Until
 from smc.model.markov import State
 from smc.simulation.monitor import AT_STEP_LIMIT
+from smc.simulation.paths import States
 from smc.simulation.simulator import Simulator
 from smc.simulation.streams import Stream
 from smc.statespace.gaps import disjuncts
@@ -58,7 +59,8 @@ class UntilChecker(RareChecker):
             counted=TRUE,
             may_be_trapped=formula.high == math.inf and not landscape.graph.complete,
         )
-        ends = preparation.observe(partial(_plain_ends, scheme))
+        ends, last_states = preparation.observe(partial(_plain_ends, scheme))
+        landscape.note_visits(last_states[:, : len(state)])
         common = ends[REACHED] > _NEARLY_ALL * _PLAIN_PATHS
         preparation.flipped = common != formula.negated
 
@@ -150,8 +152,8 @@ class UntilChecker(RareChecker):
 
 def _plain_ends(
     scheme: Splitting, stream: Stream, simulator: Simulator, poll: Poll
-) -> tuple[Counter[int], int]:
-    """How some paths end, without levels or bias."""
+) -> tuple[tuple[Counter[int], States], int]:
+    """How and where some paths end, without levels or bias."""
     bench = Bench(simulator, poll, stream, TASK_STEPS / 2)
     paths = resample(scheme.origins(bench, range(1), _PLAIN_PATHS), _PLAIN_PATHS, bench.random)
     bench.launch(paths)
@@ -164,4 +166,4 @@ def _plain_ends(
             "time bound"
             + (", or raise --max-steps" if paths["steps"].max() >= scheme.max_steps else "")
         )
-    return ends, bench.steps
+    return (ends, paths["state"].copy()), bench.steps
