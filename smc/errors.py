@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 _EXCERPT_WIDTH = 120
 
@@ -57,6 +58,9 @@ class Span:
 
 class SmcError(Exception):
     """Bad input of any kind. `str(error)` gives the position, cause, source line and hint."""
+
+    results: Sequence[Any] = ()
+    """If it ends a sweep or a property file, the `Results` found before it."""
 
     def __init__(self, message: str, span: Span | None = None, hint: str | None = None) -> None:
         super().__init__(message, span, hint)

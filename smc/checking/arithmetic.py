@@ -22,6 +22,8 @@ from smc.stats.precision import Precision, half_width
 from smc.stats.stages import share
 
 _MAX_ROUNDS = 6
+_BLIND_ROUNDS = 3
+"""While nothing shows how much narrower the operands would have to be."""
 _MAX_NARROWING = 10
 _MARGIN = 0.9
 
@@ -39,7 +41,7 @@ def estimate_formula(
         if values.nan:
             return math.inf
         width = half_width((values.low, values.high))
-        return width and width / max(precision.allowed(estimate), 1e-300)
+        return width and (width / allowed if (allowed := precision.allowed(estimate)) else math.inf)
 
     finding, values = _narrow(context, formula, state, stream, budget, excess)
     if values is None or values.nan:
@@ -107,6 +109,11 @@ def _narrow(
         too_wide = excess(values, estimate or 0)
         if too_wide <= 1 + 1e-9 or all(low == high for low, high in known.values()):
             break
+        if round >= _BLIND_ROUNDS and too_wide == math.inf:
+            reason = "no relative precision can be reached at an estimate of 0; use --epsilon"
+            if not values.finite:
+                reason = "the value may be infinite or undefined, as where a divisor may be 0"
+            break
         factor = _MARGIN / min(too_wide, _MAX_NARROWING if too_wide < math.inf else 2)
         wanted = {
             operator: replace(budget, epsilon=factor * half_width(interval), relative_error=None)
@@ -115,7 +122,10 @@ def _narrow(
             for operator, interval in known.items()
         }
     else:
-        reason = f"{_MAX_ROUNDS} rounds of ever narrower operands did not settle the formula"
+        reason = (
+            f"{_MAX_ROUNDS} rounds of ever narrower operands did not settle the formula; "
+            "ask for less with --epsilon"
+        )
     operands = [{"formula": operator.text, **each.summary()} for operator, each in found.items()]
     return combined(spent, estimate=estimate, reason=reason, details={"operands": operands}), values
 

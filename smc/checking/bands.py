@@ -66,7 +66,10 @@ def sample_bands(
     except Stopped as stopped:
         blank = replace(blank, reason=str(stopped))
     except SimulationError as fault:
-        blank, number = replace(blank, fault=fault), first + int(np.argmax(piece["status"] == FAULTY))
+        blank, number = (
+            replace(blank, fault=fault),
+            first + int(np.argmax(piece["status"] == FAULTY)),
+        )
         with suppress(Stopped):
             path = path_to_fault(context, shown, starts[number % len(starts)], key, number, times)
             blank = replace(blank, paths=(path,))

@@ -13,7 +13,11 @@ from smc.stats import SPRT
 
 
 def decide_together(
-    sampler: PathSampler, origins: Paths, hypotheses: Hypotheses, errors: NDArray[np.float64]
+    sampler: PathSampler,
+    origins: Paths,
+    hypotheses: Hypotheses,
+    errors: NDArray[np.float64],
+    limit: int,
 ) -> Verdicts:
     """Each test stops where its likelihood ratio first leaves (error, 1/error).
 
@@ -28,7 +32,7 @@ def decide_together(
     shortest = ratio.log_ratio_at(1, np.array([0, 1]))
     count = int(np.clip(4 * boundary.min() / np.abs(shortest).min(), 16, 2048))
     drawn = 0
-    while len(undecided := np.flatnonzero(np.isnan(above).any(axis=0))):
+    while len(undecided := np.flatnonzero(np.isnan(above).any(axis=0))) and drawn < limit:
         count = min(count, sampler.block_size(origins))
         rows = sampler.block_size(origins) // count
         for group in np.split(undecided, range(rows, len(undecided), rows)):
@@ -53,7 +57,9 @@ def decide_together(
         count = max(count, drawn // 2)
     holds = above[0] == hypotheses.threshold.wants_above
     verdicts.values = np.where(above[0] == above[1], holds, UNDECIDED)
-    if (verdicts.values == UNDECIDED).any():
+    if len(undecided):
+        verdicts.reason = f"{drawn:,} samples were not enough; raise --max-samples or --delta"
+    elif (verdicts.values == UNDECIDED).any():
         verdicts.reason = "paths were cut off before their outcome was known"
     bound = hypotheses.threshold.bound
     if bound in (0, 1) and (above == bound).all(axis=0).any():

@@ -21,6 +21,7 @@ from smc.checking.probability_estimate import estimate_probability
 from smc.checking.probability_test import decide_probability
 from smc.checking.promises import indifference
 from smc.checking.sampler import PathSampler
+from smc.checking.tally import DEFAULT_MAX_SAMPLES
 from smc.model.formulas import Operator, PathFormula, conditions_of
 from smc.model.markov import State
 from smc.simulation.paths import States
@@ -80,9 +81,10 @@ class ProbabilityChecker(Checker):
         assert self._hypotheses
         if (verdict := self._hypotheses.threshold.settled_by(0, 1)) is not None:
             return Verdicts(np.full(len(states), float(verdict)))
-        return decide_together(
-            self.sampler, self.sampler.origins(states, keys), self._hypotheses, errors
-        )
+        # A small --max-samples is meant for the outer test.
+        limit = max(DEFAULT_MAX_SAMPLES, self.context.options.max_samples or 0)
+        origins = self.sampler.origins(states, keys)
+        return decide_together(self.sampler, origins, self._hypotheses, errors, limit)
 
     def describe_test(self) -> dict[str, Any]:
         described = self._hypotheses.describe() if self._hypotheses else {}

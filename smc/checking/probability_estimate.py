@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -37,6 +38,10 @@ class _Counter(Tally):
     def take(self, samples: Samples) -> int:
         self._successes += int(np.count_nonzero(samples.values & samples.known))
         return len(samples)
+
+    def expected(self) -> float:
+        share = (1 + self._successes) / (2 + self.samples)
+        return self._precision.usual_samples(share, math.sqrt(share * (1 - share)))
 
     def hopeless(self) -> str | None:
         precision = self._precision
@@ -80,7 +85,7 @@ def estimate_probability(
     return Finding(
         method=plan.name,
         guarantee=plan.guarantee,
-        estimate=estimate,
+        estimate=None if reason and counts.unknown else estimate,
         interval=interval,
         confidence=precision.confidence if interval else None,
         promise=interval_promise(plan.guarantee, precision.confidence) if interval else "",

@@ -94,7 +94,7 @@ def decide_probability(
     return Finding(
         method="sprt" if isinstance(tests[0], SPRT) else method,
         verdict=verdict,
-        estimate=estimate,
+        estimate=None if tally.unknown else estimate,
         interval=hypotheses.noise.widened((low, high)),
         confidence=budget.confidence,
         promise="" if reason else _promise(hypotheses, tests[0], budget),

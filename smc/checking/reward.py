@@ -29,7 +29,7 @@ from smc.model.formulas import Operator, PathReward, Threshold, conditions_of
 from smc.model.markov import State
 from smc.simulation.streams import Stream
 from smc.stats import Moments
-from smc.stats.intervals import MeanTest, mean_plan
+from smc.stats.intervals import MeanTest, Precision, mean_plan
 
 REWARD_METHODS = ("student-t", "normal", "okamoto", "confidence-sequence")
 
@@ -37,14 +37,20 @@ REWARD_METHODS = ("student-t", "normal", "okamoto", "confidence-sequence")
 class _Summer(Tally):
     """Ends at the first path whose reward is infinite or unknown, as no mean survives either."""
 
-    def __init__(self, context: Context, open_ended: bool) -> None:
-        super().__init__(context, open_ended)
+    def __init__(self, context: Context, precision: Precision | None = None) -> None:
+        super().__init__(context, open_ended=not (precision and precision.samples))
+        self._precision = precision
         self.moments = Moments()
         self.infinite = False
 
     @property
     def spoilt(self) -> bool:
         return self.infinite or self.unknown > 0
+
+    def expected(self) -> float:
+        if not self._precision:
+            return 0.0
+        return self._precision.usual_samples(self.moments.mean, self.moments.standard_deviation)
 
     def take(self, samples: Samples) -> int:
         usable = samples.known & (np.abs(samples.values) < math.inf)
@@ -94,7 +100,7 @@ class RewardChecker(Checker):
     def _estimate(self, reader: Reader, budget: Budget) -> Finding:
         precision = budget.precision(self._quantity)
         plan = mean_plan(self._method, precision, self._bounds)
-        summer = _Summer(self.context, open_ended=not precision.samples)
+        summer = _Summer(self.context, precision)
         reason = summer.fill(reader, lambda: 0 if summer.spoilt else plan.next_size(summer.moments))
         if summer.spoilt:
             return self._spoilt(summer, plan.name)
@@ -119,7 +125,7 @@ class RewardChecker(Checker):
         delta = indifference(self.operator, self.context.options.delta)
         errors = budget if threshold.wants_above else budget.negated()
         test = MeanTest(threshold.bound, delta, errors.alpha, errors.beta, self._bounds)
-        summer = _Summer(self.context, open_ended=True)
+        summer = _Summer(self.context)
         reason = summer.fill(reader, lambda: 0 if summer.spoilt else test.next_size(summer.moments))
         if summer.spoilt:
             return self._spoilt(summer, test.name)

@@ -62,7 +62,9 @@ class SimulationRequest:
             steps=math.inf if steps is None else whole_number("--steps", steps, 0),
             paths=count or (DEFAULT_BAND_PATHS if bands else 1),
             bands=bool(bands),
-            points=DEFAULT_POINTS if points is None else whole_number("--points", points, 2, MAX_POINTS),
+            points=DEFAULT_POINTS
+            if points is None
+            else whole_number("--points", points, 2, MAX_POINTS),
             quantiles=tuple(sorted({_number("each of --quantiles", each, 1) for each in levels})),
             show=tuple(_text("--show", each) for each in _listed(() if show is None else show)),
             start=None if start is None else _text("--start", start),

@@ -36,6 +36,10 @@ class Tally(ABC):
         """A reason to stop early; asked whenever the samples have doubled."""
         return None
 
+    def expected(self) -> float:
+        """A guess at the samples needed in all, for the progress display."""
+        return 0.0
+
     @property
     def sample_limit(self) -> float:
         if not self._open_ended:
@@ -58,7 +62,9 @@ class Tally(ABC):
                         f"{self.samples:,} samples were not enough; raise "
                         f"{'--samples' if fixed else '--max-samples'}, or ask for less"
                     )
-                control.expect(self.samples / size if size < math.inf else None)
+                control.expect(
+                    self.samples / max(size, self.expected()) if size < math.inf else None
+                )
                 reader.pace.target = size
                 samples = reader.read(int(min(size, review, limit)) - self.samples)
                 used = samples.head(self.take(samples))

@@ -50,9 +50,7 @@ def _condition(condition: Data) -> list[str]:
     value, limit, met = condition["value"], float(condition["limit"]), condition["met"]
     if value is None:
         return [condition["name"], "-", "", "" if met else "not met"]
-    # The side follows from the outcome. In a tie, a limit of 0 is a ceiling on a count.
-    side = "at least" if limit and (float(value) >= limit) == met else "at most"
-    needed = f"{side} {number(limit, 3)}"
+    needed = f"{condition['side']} {number(limit, 3)}"
     return [condition["name"], number(float(value), 3), needed, "" if met else "not met"]
 
 

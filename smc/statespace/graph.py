@@ -100,8 +100,8 @@ def spread(seeds: Mask, source: NDArray[np.int32], target: NDArray[np.int32]) ->
     from scipy.sparse.csgraph import breadth_first_order
 
     root, starts = len(seeds), np.flatnonzero(seeds)
-    rows: NDArray[np.int64] = np.append(source, np.full(len(starts), root))
-    columns: NDArray[np.int64] = np.append(target, starts)
+    rows = np.concatenate([source, np.full(len(starts), root)], dtype=np.int32)
+    columns = np.concatenate([target, starts], dtype=np.int32)
     graph = csr_array((np.ones(len(rows)), (rows, columns)), shape=(root + 1, root + 1))
     reached = np.zeros(root + 1, bool)
     reached[breadth_first_order(graph, root, return_predecessors=False)] = True

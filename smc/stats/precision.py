@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from statistics import NormalDist
 
 from smc.errors import OptionError
 from smc.stats.arguments import check_count, check_level, check_positive
@@ -42,6 +43,14 @@ class Precision:
         """The largest half-width that is narrow enough around this estimate."""
         relative = self.relative_error * abs(estimate) if self.relative_error else 0.0
         return max(self.epsilon or 0.0, relative)
+
+    def usual_samples(self, mean: float, deviation: float) -> float:
+        """Roughly, by the normal approximation; zero where that says nothing."""
+        allowed = self.allowed(mean)
+        if self.samples or not (allowed > 0 and deviation > 0):
+            return 0.0
+        root = NormalDist().inv_cdf(self.error / 2) * deviation / allowed
+        return root * root
 
     def reached(self, estimate: float, interval: Interval) -> bool:
         return self.samples is not None or half_width(interval) <= self.allowed(estimate)

@@ -28,19 +28,19 @@ class Condition:
     name: str
     value: float
     limit: float
+    side: str
     met: bool
 
     @staticmethod
     def at_least(name: str, value: float, limit: float) -> Condition:
-        return Condition(name, value, limit, bool(value >= limit))
+        return Condition(name, value, limit, "at least", bool(value >= limit))
 
     @staticmethod
     def at_most(name: str, value: float, limit: float) -> Condition:
-        return Condition(name, value, limit, bool(value <= limit))
+        return Condition(name, value, limit, "at most", bool(value <= limit))
 
     def __str__(self) -> str:
-        side = "at least" if (self.value >= self.limit) == self.met else "at most"
-        return f"{self.name}: {self.value:.6g}, where {side} {self.limit:.6g} is needed"
+        return f"{self.name}: {self.value:.6g}, where {self.side} {self.limit:.6g} is needed"
 
 
 @dataclass(frozen=True, kw_only=True)

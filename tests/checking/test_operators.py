@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import smc
-from smc.checking import nesting, tally
+from smc.checking import nesting, probability, tally
 
 COUNTER = smc.load(Path(__file__).parents[1] / "models/small/counter.ctmc")
 STRICT = {"confidence": 0.99999, "alpha": 1e-5, "beta": 1e-5, "seed": 1}
@@ -213,3 +213,16 @@ def test_a_threshold_too_small_to_sample_gives_up_and_points_to_splitting(method
 
 def test_a_test_that_runs_out_names_the_limit_that_stopped_it():
     assert "raise --samples" in COUNTER.check(f"P>0.6 {FIRST}", method="sprt", samples=5).reason
+
+
+def test_an_inner_test_gives_up_too(monkeypatch):
+    monkeypatch.setattr(probability, "DEFAULT_MAX_SAMPLES", 5000)
+    result = COUNTER.check("P>0.5 [ F<=1 P<1e-9 [ F<=1e-12 x=3 ] ]", seed=1)
+    assert result.status == "undecided"
+    assert "samples were not enough" in result.reason
+
+
+def test_a_division_by_zero_ends_soon():
+    result = COUNTER.check(f"P=? {FIRST} / 0", seed=1)
+    assert "divisor may be 0" in result.reason
+    assert result.samples < 2_000_000

@@ -58,7 +58,7 @@ def test_a_walk_that_may_never_return_is_undecided_with_bounds(monkeypatch):
     assert result.status == "undecided"
     assert "--max-steps" in result.reason
     assert 0.4 < result.interval[0] <= 0.5
-    assert result.interval[1] == 1
+    assert (result.interval[1], result.estimate) == (1, None)
     assert result.steps < 20_000_000
 
 
