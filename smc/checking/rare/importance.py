@@ -27,6 +27,7 @@ from smc.statespace.graph import Mask, explore
 _MAX_EXPLORED = 200_000
 _MAX_EXPLORED_VALUES = 10_000_000
 _OFTEN = 0.1
+_WIDE = 16
 _UPSTREAM_WEIGHTS = (0.5, 0.0, 1.0)
 
 LOWEST = -1e300
@@ -108,7 +109,8 @@ class Landscape:
         return chain(*(reversed(kinds) if self._outgrown else kinds))
 
     def _by_graph(self, targets: Mask, within: float) -> Iterator[Importance]:
-        if targets.any():
+        # Looking up a wide state costs many steps, which an outgrown graph does not repay.
+        if targets.any() and not (self._outgrown and len(self._columns) > _WIDE):
             distances, tilt = self.distances.to(targets, within)
             yield self._tabulated("graph distance", distances, tilt)
             if len(self._columns) > 1 and (uphill := self.distances.uphill_to(targets)) is not None:

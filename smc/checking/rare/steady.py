@@ -41,6 +41,7 @@ class SteadyChecker(RareChecker):
         discrete, max_steps = self.context.model.discrete, self.context.options.max_steps
         landscape, state = self._recurrent_part(state)
         settling = preparation.observe(partial(settle, state, discrete, max_steps))
+        landscape.note_visits(settling.states)
         warm_up = max(settling.warm_up, _SLOWEST_WAITS * _slowest_return(landscape, settling))
         preparation.details["warm_up"] = warm_up
         share = self.simulator.evaluator(self._condition)(settling.states)[0].mean()
