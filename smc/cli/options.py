@@ -28,7 +28,7 @@ HELP = {
         "X",
         "Half-width wanted, relative to the estimate.  [default: 0.01 for rewards]",
     ),
-    "samples": ("N", "Use exactly N paths and report the width reached."),
+    "samples": ("N", "Use exactly N paths (or replications) and report the width reached."),
     "method": (
         "NAME",
         f"One of {', '.join(METHODS)}.  [default: sprt for a threshold, clopper-pearson for P=?]",
@@ -51,7 +51,7 @@ HELP = {
     "nested_mode": ("NAME", f"Verdicts of inner operators: {' or '.join(NESTED_MODES)}."),
     "nested_error": ("P", "Error bound for inner operators."),
     "max_steps": ("N", "Cut a path off after N steps; it then counts as unknown."),
-    "max_samples": ("N", "Give up, undecided, after N paths."),
+    "max_samples": ("N", "Give up, undecided, after N paths (or replications)."),
     "timeout": ("SECONDS", "Give up on a property, undecided, after this time."),
     "trace": ("", "Replay one sampled path that explains the result."),
     "trace_outcome": ("KIND", "As --trace, but a path that is satisfying, or violating."),

@@ -9,7 +9,7 @@ from typing import Any
 
 from llvmlite import ir
 
-from smc.simulation.vector import F64, I64, Element, Vec, vector_type
+from smc.simulation.vector import F64, I32, I64, Element, Vec, vector_type
 
 _POINTER = ir.PointerType()
 _BYTE = ir.IntType(8)
@@ -51,6 +51,13 @@ class Array:
             value = Vec.constant(self.builder, value, self.element, self.lanes)
         assert value.ir.type == self._type
         self.builder.store(value.ir, self._item(index), align=size_of(self.element) * self.lanes)
+
+    def prefetch(self, index: Vec | int) -> None:
+        """Start to load an item's cache line. Any index is harmless."""
+        signature = ir.FunctionType(ir.VoidType(), [_POINTER, I32, I32, I32])
+        function = self.builder.module.declare_intrinsic("llvm.prefetch.p0", (), signature)
+        read, keep, data = (ir.Constant(I32, flag) for flag in (0, 3, 1))
+        self.builder.call(function, [self._item(index), read, keep, data])
 
     def at(self, index: Vec | int) -> Array:
         """The same memory from an item on."""

@@ -58,6 +58,12 @@ class Dependents:
         visits = (len(lists[directory[i][0]]) for each in written for i in each)
         self.mean_per_step = sum(visits) / max(1, len(transitions))
 
+    def prefetch(self, code: Code, index: Vec) -> None:
+        """Emit the fetch of a variable's list, which is about to be visited."""
+        if not self._by_value:
+            start = code.array(self._starts.ctypes.data, I32)[index]
+            code.array(self._members.ctypes.data, I32).prefetch(start * 3)
+
     def visit(
         self, code: Code, index: Vec, old: Vec, new: Vec, action: Callable[[Vec, Vec], None]
     ) -> None:

@@ -96,6 +96,8 @@ class _Step:
         race.settle(self.frame, self.discrete, timed, total, total.like(0, BOOL))
         for lane, leaf in enumerate(self.trees.descend(pick * total)):
             self.frame.event.scalars()[lane] = leaf.to(I32)
+            if self.templates.transitions:
+                self.templates.prefetch(code, leaf.maximum(0))
         code.finish()
 
     def fire(self) -> None:
@@ -111,6 +113,8 @@ class _Step:
                     count.value += templates.assign(code, self._state(lane), move, room)
                 with code.count(first, count.value) as entry:
                     self._state(lane)[pending[entry * 2]] = pending[entry * 2 + 1]
+                    self.dependents.prefetch(code, pending[entry * 2])
+                    self.weighed_state.prefetch(pending[entry * 2])
             self.pending_end[lane] = count.value
         count.value = code.constant(0)
         with code.count(0, self.lanes) as lane:

@@ -145,6 +145,10 @@ class Simulator:
             return self
         return self._once(self._kernels, cone, lambda: Simulator(restrict(self.model, cone)))
 
+    def derived(self, name: str, build: Callable[[], T]) -> T:
+        """Something made from this model by a caller, such as a variant's simulator; kept too."""
+        return self._once(self._kernels, name, build)
+
     def enumerator(self) -> Enumerator:
         variables = len(self.model.variables)
         return self._once(self._parts, "search", lambda: Enumerator(self._templates(), variables))

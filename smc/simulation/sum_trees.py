@@ -6,6 +6,9 @@ from smc.simulation.code import Code
 from smc.simulation.frame import NO_EVENT, Frame
 from smc.simulation.vector import F64, I64, Vec
 
+# Deeper trees outgrow the cache. The nodes three levels below one share a line, which is fetched.
+_CACHED_DEPTH = 10
+
 
 class SumTrees:
     """The trees are the subtrees of one heap: lane i has its root at node `lanes + i`."""
@@ -38,6 +41,8 @@ class SumTrees:
         with code.count(0, self._depth):
             children = nodes.value << 1
             left = targets.from_lanes([sums[children.lane(i)] for i in lanes])
+            for lane in lanes if self._depth > _CACHED_DEPTH else ():
+                sums.prefetch(children.lane(lane) << 2)
             go_right = rest.value >= left
             rest.value -= go_right.select(left, 0.0)
             nodes.value = children - go_right.mask(I64)

@@ -124,9 +124,18 @@ class Templates:
         function, row = self._dispatch(code, move, 1)
         return code.call(function, [state.address, state.stride, row, pending.address])
 
-    def _dispatch(self, code: Code, move: Vec, job: int) -> tuple[Vec, Vec]:
+    def prefetch(self, code: Code, transition: Vec) -> None:
+        """Emit the fetch of its first rows, which are about to be used."""
+        factor, _ = self.factors_of(code, transition)
+        for job in range(2):
+            self._row(code, self.moves_of(code, factor)[0], job).prefetch(0)
+
+    def _row(self, code: Code, move: Vec, job: int) -> Array:
         start = code.array(self._row_start.ctypes.data, I32)[move * 2 + job]
-        row = code.array(self._rows.ctypes.data, I32).at(start)
+        return code.array(self._rows.ctypes.data, I32).at(start)
+
+    def _dispatch(self, code: Code, move: Vec, job: int) -> tuple[Vec, Vec]:
+        row = self._row(code, move, job)
         return code.array(self._functions.ctypes.data, I64)[row[0]], row.address
 
     def weigh_factor(self, code: Code, state: Array, factor: Vec) -> Vec:

@@ -37,6 +37,8 @@ def _signs(before: Expr, after: Expr, ranges: Ranges) -> set[int]:
 
 def resting_values(graph: StateGraph, columns: list[int]) -> set[tuple[int, ...]]:
     """The values of these variables that the graph enters, and has no way out of."""
+    if not columns:
+        return set()
     values = graph.states[:, columns]
     source, target = values[graph.edges["source"]], values[graph.edges["target"]]
     left = source[(source != target).any(axis=1)]

@@ -95,3 +95,12 @@ def test_the_warm_up_outlasts_a_mode_that_no_early_path_meets():
 def test_the_result_does_not_depend_on_the_threads():
     one, three = (split(DISKS, "S=? [ f=3 ]", jobs=j).to_dict() | {"seconds": 0} for j in (1, 3))
     assert one == three
+
+
+def test_a_second_closed_class_of_an_infinite_chain_is_noticed():
+    model = smc.loads(
+        "ctmc module m c : [0..2]; n : int; [] c=0 -> 1 : (c'=1) + 1e-3 : (c'=2);"
+        "[] true -> 1 : (n'=n+1); [] n>0 -> (c=2 ? 2 : 4) : (n'=n-1); endmodule"
+    )
+    result = model.check("S=? [ n>=15 ]", method="splitting", seed=1)
+    assert result.interval is None and "several closed classes" in result.reason

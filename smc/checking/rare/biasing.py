@@ -13,7 +13,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -75,18 +74,15 @@ class Bias:
         return weights * paths["ratio"] * np.exp(paths["forced"]) if self.active else weights
 
 
-_compiled: WeakKeyDictionary[Simulator, tuple[Simulator, Bias] | None] = WeakKeyDictionary()
-
-
 def biased(simulator: Simulator, deadline: float, span: Span) -> tuple[Simulator, Bias] | None:
     """None for a model too large for lanes: every biased rate depends on all the others.
 
     The result is a CTMC even for a DTMC, whose monitors count steps as time.
     """
-    if simulator not in _compiled:
-        fits = simulator.lanes > 1 and 0 < len(simulator.transitions) <= _MAX_TRANSITIONS
-        _compiled[simulator] = _transform(simulator, span) if fits else None
-    found = _compiled[simulator]
+    transitions = simulator.transitions
+    if not (0 < len(transitions) <= _MAX_TRANSITIONS and all(each.plain for each in transitions)):
+        return None
+    found = simulator.derived("biased", lambda: _transform(simulator, span))
     if found is None or simulator.model.discrete:
         return found
     return found[0], replace(found[1], deadline=deadline)

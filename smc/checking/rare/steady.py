@@ -21,6 +21,7 @@ from smc.model.formulas import LongRunProbability
 from smc.model.markov import State
 from smc.simulation.state_table import MISSING
 from smc.statespace.gaps import disjuncts
+from smc.statespace.one_way import one_way_variables, resting_values
 from smc.stats.cycles import local_correlation, lre_variance
 
 _COMMON = 0.05
@@ -40,6 +41,11 @@ class SteadyChecker(RareChecker):
     def prepare(self, state: State, preparation: Preparation) -> None:
         discrete, max_steps = self.context.model.discrete, self.context.options.max_steps
         landscape, state = self._recurrent_part(state)
+        if not landscape.graph.complete:
+            preparation.warnings.append(
+                "the chain is too big to explore: this assumes one closed class, and no change "
+                "slower than the run"
+            )
         settling = preparation.observe(partial(settle, state, discrete, max_steps))
         landscape.note_visits(settling.states)
         warm_up = max(settling.warm_up, _SLOWEST_WAITS * _slowest_return(landscape, settling))
@@ -82,7 +88,9 @@ class SteadyChecker(RareChecker):
                 graph.complete and (inside[recurrent] == value).all()
             ):
                 raise Certain(value)
-        if not recurrent.any() or recurrent[0]:
+        one_way = one_way_variables(self.simulator.model, self.cone.variables)
+        forks = not graph.complete and len(resting_values(graph, one_way)) > 1
+        if not forks and (not recurrent.any() or recurrent[0]):
             return landscape, state
         if classes.max() > 0 or not graph.complete:
             raise Hopeless(
