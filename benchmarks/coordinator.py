@@ -10,6 +10,8 @@ from pathlib import Path
 from typing import Any
 
 import distributed
+import numpy as np
+from numpy.typing import NDArray
 
 from benchmarks.measuring import load, samples_for, show
 from benchmarks.peers import Workload
@@ -18,7 +20,10 @@ _SECONDS = 10
 
 
 def cost_of_a_batch(workloads: Mapping[str, Workload]) -> None:
-    """The projection divides a worker's time by the busier of the two, on a core of its own."""
+    """The projection divides a worker's time by the busier of the two, on a core of its own.
+
+    What each process spends when idle, on heartbeats and monitoring, is taken off.
+    """
     rows = []
     with ExitStack() as stack:
         address = str(Path(stack.enter_context(tempfile.TemporaryDirectory()), "scheduler.json"))
@@ -36,19 +41,23 @@ def cost_of_a_batch(workloads: Mapping[str, Workload]) -> None:
         client = stack.enter_context(connect(scheduler_file=address, set_as_default=False))
         client.wait_for_workers(1, timeout=60)
 
-        def clocks() -> tuple[float, float, float, int]:
+        def clocks() -> NDArray[np.float64]:
             [worker] = client.run(time.process_time).values()
             [batches] = client.run(lambda dask_worker: dask_worker.state.executed_count).values()
-            return time.process_time(), client.run_on_scheduler(time.process_time), worker, batches
+            scheduler = client.run_on_scheduler(time.process_time)
+            return np.array([time.process_time(), scheduler, worker, batches, time.perf_counter()])
 
+        before = clocks()
+        time.sleep(_SECONDS)
+        idle = clocks() - before
         for name, workload in workloads.items():
             model = load(workload)
             samples = samples_for(model, workload.property, 1)
             model.check(workload.property, samples=samples, client=client)
             before = clocks()
             model.check(workload.property, samples=samples * _SECONDS, client=client)
-            *spent, batches = (b - a for a, b in zip(before, clocks(), strict=True))
-            ours, scheduler, worker = (1e3 * seconds / batches for seconds in spent)
+            busy = clocks() - before
+            ours, scheduler, worker = 1e3 * (busy - idle * busy[-1] / idle[-1])[:3] / busy[3]
             rows.append((name, worker, ours, scheduler, round(worker / max(ours, scheduler))))
     header = ["workload", "worker (ms)", "smc (ms)", "scheduler (ms)", "worker threads, projected"]
     show("CPU time for a batch on Dask", header, rows)

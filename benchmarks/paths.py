@@ -95,6 +95,8 @@ def long_run(workloads: Mapping[str, Workload]) -> None:
         bounded = fastest(model, workload.property, samples=samples, jobs=1)
         limits = {"max_samples": _REPLICATIONS, "max_steps": 3 * bounded.steps // _REPLICATIONS}
         run = fastest(model, f"S=? [ {goal[1]} ]", relative_error=1e-9, jobs=1, **limits)
+        if not run.steps:  # The graph alone has settled it.
+            continue
         speeds = [result.steps / result.seconds / 1e6 for result in (bounded, run)]
         rows.append((name, *speeds, run.seconds, speeds[1] / speeds[0]))
     show(

@@ -3,6 +3,7 @@ from itertools import pairwise
 
 import pytest
 
+import smc
 from tests.rare.models import (
     DISKS,
     QUEUE,
