@@ -1,11 +1,14 @@
 """Models with many events, and nested operators on many states."""
 
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import smc
-from benchmarks.measuring import fastest, run_check, samples_for, show
+from benchmarks.measuring import run_check, samples_for, show
 from benchmarks.peers import Workload
+
+_TURNS = 7
 
 
 def ring(queues: int, capacity: int = 9) -> str:
@@ -19,18 +22,27 @@ def ring(queues: int, capacity: int = 9) -> str:
 
 
 def many_events() -> None:
-    rows = []
+    """The sizes take turns, so that a spell of noise on the machine hits them alike."""
+    starts, checks = {}, {}
     with tempfile.TemporaryDirectory() as folder:
         for events in (100, 1000, 10_000):
             path = Path(folder, f"ring{events}.ctmc")
             path.write_text(ring(events // 2), encoding="utf-8")
-            start = run_check(Workload(path, "", "P>=0.5 [ F<=0 q0=3 ]"))
+            starts[events] = run_check(Workload(path, "", "P>=0.5 [ F<=0 q0=3 ]"))
             # The same number of steps in a path at every size.
             model, formula = smc.load(path), f"P=? [ F={100_000 / events} q0>3 ]"
-            result = fastest(model, formula, samples=samples_for(model, formula, 1), jobs=1)
-            rows.append(
-                (events, 1e9 * result.seconds / result.steps, start.seconds, start.megabytes)
-            )
+            samples = samples_for(model, formula, 1)
+            checks[events] = partial(model.check, formula, samples=samples, jobs=1)
+    turns = [{events: check() for events, check in checks.items()} for _ in range(_TURNS)]
+    rows = [
+        (
+            events,
+            min(1e9 * turn[events].seconds / turn[events].steps for turn in turns),
+            start.seconds,
+            start.megabytes,
+        )
+        for events, start in starts.items()
+    ]
     header = ["events", "ns a step", "start, load and compile (s)", "MB"]
     show("A ring of queues on one thread", header, rows)
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from smc.checking.context import Context
 
-_MAX_BATCH = 1 << 22
+_MAX_BATCH = 1 << 21
 _MAX_BATCH_SECONDS = 2.0
 
 

@@ -20,7 +20,7 @@ from smc.simulation.simulator import Simulator
 # Records of short paths are made in pieces that stay in the cache. For long paths it matters
 # more that lanes seldom run empty, as they do at the end of each piece.
 _SMALL_PIECE_BYTES = 1 << 20
-_LARGE_PIECE_BYTES = 1 << 24
+_LARGE_PIECE_BYTES = 1 << 22
 _LONG_PATH = 100
 _MIN_PIECE_PATHS = 64
 

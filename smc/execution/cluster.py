@@ -75,7 +75,10 @@ class ClusterRunner:
         digest, model = self._ship(simulator)
         # As bytes, a task is not searched by Dask for futures and arrays of its own.
         batches = (self._batch(digest, model, pickle.dumps(task)) for task in tasks)
-        return in_order(map(self._start, batches), lambda: self.slots, watchful_poll)
+        try:
+            yield from in_order(map(self._start, batches), lambda: self.slots, watchful_poll)
+        except CancelledError:
+            raise SchedulerError("the Dask scheduler cancelled a batch, or went away") from None
 
     def _start(self, work: Coroutine[Any, Any, T]) -> Future[T]:
         """Run on the client's event loop, so that no wait for the network blocks Ctrl-C."""
@@ -83,6 +86,8 @@ class ClusterRunner:
 
     async def _batch(self, digest: str, model: Any, task: bytes) -> Any:
         with _cluster_errors():
+            # The scheduler may take submissions out of order, and drops one whose input it lacks.
+            await model.exception()
             key = f"smc-batch-{uuid.uuid4().hex}"
             future = self._client.submit(run_batch, digest, model, task, __version__, key=key)
             try:

@@ -75,6 +75,13 @@ def test_the_result_is_that_of_a_local_run(cluster, case):
     assert executed() > before + 1
 
 
+def test_many_short_checks_in_a_row(cluster):
+    """Each sends its model just before its first batch, which must not overtake it."""
+    model = smc.load(SMALL / "counter.ctmc")
+    for _ in range(40):
+        assert model.check("P>0 [ F<=9 x=1 ]", client=cluster.client).verdict is True
+
+
 def test_the_command_line_takes_an_address(cluster):
     command = [sys.executable, "-m", "smc", "check", SMALL / "fork.ctmc", "P=? [ F s=4 ]"]
     options = ["--scheduler", cluster.address, "--seed=1", "--json"]
