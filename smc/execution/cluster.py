@@ -91,9 +91,14 @@ class ClusterRunner:
             key = f"smc-batch-{uuid.uuid4().hex}"
             future = self._client.submit(run_batch, digest, model, task, __version__, key=key)
             try:
-                return await future
-            finally:
+                await future.exception()
+            except BaseException:
                 future.release()
+                raise
+            # A client fetches results together, and cancelling one fetch would cancel them all.
+            fetch = asyncio.ensure_future(future)
+            fetch.add_done_callback(lambda _: (future.release(), fetch.exception()))
+            return await asyncio.shield(fetch)
 
     def _ship(self, simulator: Simulator) -> tuple[str, Any]:
         """The model as the result of a task, which unlike scattered data outlives any worker."""

@@ -76,7 +76,7 @@ def test_the_result_is_that_of_a_local_run(cluster, case):
 
 
 def test_many_short_checks_in_a_row(cluster):
-    """Each sends its model just before its first batch, which must not overtake it."""
+    """Each sends its model just before its first batch, and ends by cancelling the others."""
     model = smc.load(SMALL / "counter.ctmc")
     for _ in range(40):
         assert model.check("P>0 [ F<=9 x=1 ]", client=cluster.client).verdict is True
