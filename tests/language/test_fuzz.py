@@ -1,5 +1,6 @@
 """Whatever the text, only an SmcError comes out. SMC_FUZZ=1000 runs a thousand times as long."""
 
+import json
 import os
 import random
 import re
@@ -9,13 +10,15 @@ from functools import cache
 import pytest
 from lark import Lark
 
+import smc
 from smc.errors import SmcError
 from smc.language import build_model, build_properties, decode, parse_model, parse_properties
 from smc.language.limits import MAX_DEPTH
 from smc.language.tables import grammar_folder, load_tables
 from smc.model.expressions import nodes
 from smc.model.operations import Op, Type
-from tests.language.helpers import ROOT, counter
+from smc.simulation import simulator
+from tests.language.helpers import COUNTER, ROOT, counter
 
 ROUNDS = 1000 * int(os.environ.get("SMC_FUZZ", "1"))
 MODELS = counter(), counter("dtmc")
@@ -170,3 +173,48 @@ def test_only_smc_errors_come_out(grammar, make):
             raise
     # The inputs must get past the parser, or the builders would go untested.
     assert min(outcomes["built"], outcomes["ModelError"]) > ROUNDS / 50, outcomes
+
+
+def sample_model(data, rng):
+    syntax = parse_model(decode(data, "fuzz"))
+    values = {c.name: True if c.type is Type.BOOL else 2 for c in syntax.undefined_constants}
+    model = smc.loads(data, values)
+    formulas = [
+        'P=? [ F<=3 "deadlock" ]',
+        'P>0.5 [ G !"deadlock" ]',
+        "R=? [ C<=2 ]",
+        'S=? [ "init" ]',
+    ]
+    return model, rng.choice(formulas)
+
+
+def sample_property(data, rng):
+    return smc.loads(COUNTER.format(type=rng.choice(["ctmc", "dtmc"]))), decode(data, "fuzz").text
+
+
+@pytest.mark.parametrize(
+    ("grammar", "prepare"), [("model", sample_model), ("properties", sample_property)]
+)
+@pytest.mark.parametrize("make", [generated, mutated])
+def test_what_builds_also_compiles_and_runs(grammar, prepare, make, monkeypatch):
+    ran, wanted = 0, ROUNDS // 60
+    for seed in range(20 * ROUNDS):
+        if ran == wanted:
+            break
+        rng = random.Random(seed)
+        data = make(grammar, rng)
+        monkeypatch.setattr(simulator, "_MAX_LANE_OPERATIONS", rng.choice([0, 10**6]))
+        try:
+            model, formula = prepare(data, rng)
+            method = rng.choice([None, None, None, "exact", "splitting"])
+            result = model.check(
+                formula, method=method, seed=1, max_steps=1000, timeout=0.5, jobs=1
+            )
+            json.dumps(result.to_dict(), allow_nan=False)
+            ran += result.method != "evaluation"
+        except SmcError as error:
+            ran += isinstance(error, smc.SimulationError)
+        except Exception as error:
+            error.add_note(f"seed {seed}: {data!r}")
+            raise
+    assert ran == wanted
