@@ -24,9 +24,8 @@ def advance(
     A path is left asking only if its inner verdict is undecided. Raises the first fault.
     """
     while len(running := np.flatnonzero(paths["status"] == RUNNING)):
-        shares = max(1, min(context.runner.slots, len(running) // context.simulator.lanes))
         tables = conditions.tables if conditions else ()
-        parts = np.array_split(running, shares)
+        parts = np.array_split(running, context.shares(len(running)))
         tasks = (partial(_advance_part, monitor, take(paths, part), tables) for part in parts)
         for advanced, part in zip(context.run(tasks), parts, strict=True):
             put(paths, part, advanced)

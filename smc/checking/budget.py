@@ -34,6 +34,11 @@ class Budget:
     def confidence(self) -> float:
         return min(round(1 - self.miss, 15), 1 - 2**-53)
 
+    @property
+    def wald_bounds(self) -> tuple[float, float]:
+        """What Wald's test guarantees in place of α and β."""
+        return self.alpha / (1 - self.beta), self.beta / (1 - self.alpha)
+
     def negated(self) -> Budget:
         return replace(self, alpha=self.beta, beta=self.alpha)
 

@@ -32,8 +32,7 @@ def decide_formula(
             f"{each['formula']}: {each['reason']}" for each in decision.operands if each["reason"]
         ]
         return replace(whole, reason="; ".join(reasons))
-    alpha, beta = budget.alpha / (1 - budget.beta), budget.beta / (1 - budget.alpha)
-    promise = verdict_promise(whole.guarantee, alpha, beta, 0)
+    promise = verdict_promise(whole.guarantee, *budget.wald_bounds, 0)
     if whole.guarantee != "exact":
         promise += " No operator's value may lie within its δ of its threshold."
     return replace(whole, promise=promise)

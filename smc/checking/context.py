@@ -23,6 +23,10 @@ class Context:
     def model(self) -> MarkovModel:
         return self.simulator.model
 
+    def shares(self, paths: int) -> int:
+        """Into how many tasks to split paths: one for each slot, but none with idle lanes."""
+        return max(1, min(self.runner.slots, paths // self.simulator.lanes))
+
     def run(self, tasks: Iterable[Task[T]]) -> Generator[T, None, None]:
         """Results in order. Close the generator to cancel the rest."""
         return self.runner.ordered(self.simulator, tasks, self.control.poll)

@@ -69,3 +69,11 @@ def combined(parts: Sequence[Finding], **fields: Any) -> Finding:
 def weakest(guarantees: Iterable[Guarantee]) -> Guarantee:
     order: list[Guarantee] = ["exact", "finite-sample", "asymptotic"]
     return max(guarantees, key=order.index, default="exact")
+
+
+def whatever_the_probability(threshold: Threshold | None, method: str) -> Finding | None:
+    """The finding for a threshold such as `>=0`, which needs no sampling."""
+    if threshold is None or (verdict := threshold.settled_by(0, 1)) is None:
+        return None
+    promise = "Every probability gives this verdict."
+    return Finding(method=method, guarantee="exact", verdict=verdict, promise=promise)

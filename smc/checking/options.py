@@ -77,13 +77,13 @@ def flag(name: str) -> str:
 _Rule = Callable[[str, Any], Any]
 
 
-def _is_number(value: Any) -> bool:
+def is_number(value: Any) -> bool:
     return isinstance(value, numbers.Real) and not isinstance(value, bool)
 
 
 def _between(low: float, high: float = math.inf) -> _Rule:
     def convert(name: str, value: Any) -> float:
-        if not (_is_number(value) and low < value < min(high, 1e308)):
+        if not (is_number(value) and low < value < min(high, 1e308)):
             wanted = f"between {low} and {high}, exclusive" if high < math.inf else f"above {low}"
             raise OptionError(f"{name} must be a number {wanted}, not {value!r}")
         return float(value)
@@ -93,7 +93,7 @@ def _between(low: float, high: float = math.inf) -> _Rule:
 
 def _whole(low: int, high: int = 2**53) -> _Rule:
     def convert(name: str, value: Any) -> int:
-        if not (_is_number(value) and low <= value <= high and value == int(value)):
+        if not (is_number(value) and low <= value <= high and value == int(value)):
             raise OptionError(f"{name} must be a whole number from {low} to {high}, not {value!r}")
         return int(value)
 

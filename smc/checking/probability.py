@@ -11,7 +11,7 @@ from smc.checking.budget import DEFAULT_PRECISION, Budget
 from smc.checking.checker import Checker, Verdicts
 from smc.checking.conditions import Conditions
 from smc.checking.context import Context
-from smc.checking.finding import Finding
+from smc.checking.finding import Finding, whatever_the_probability
 from smc.checking.hypotheses import Hypotheses, Noise
 from smc.checking.inner_tests import decide_together
 from smc.checking.nesting import Nesting
@@ -61,9 +61,8 @@ class ProbabilityChecker(Checker):
 
     def check(self, state: State, stream: Stream, budget: Budget) -> Finding:
         threshold = self.operator.threshold
-        if threshold and (verdict := threshold.settled_by(0, 1)) is not None:
-            promise = "Every probability gives this verdict."
-            return Finding(method=self._method, guarantee="exact", verdict=verdict, promise=promise)
+        if certain := whatever_the_probability(threshold, self._method):
+            return certain
         with self.sampler.reader(state, stream) as reader:
             if self._hypotheses:
                 return decide_probability(

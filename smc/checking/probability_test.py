@@ -119,6 +119,6 @@ def _promise(hypotheses: Hypotheses, test: BernoulliTest, budget: Budget) -> str
             f"this verdict with a chance of at most {error:.4g}."
         )
     if isinstance(test, SPRT):
-        alpha, beta = alpha / (1 - beta), beta / (1 - alpha)
+        alpha, beta = budget.wald_bounds
     delta = 0 if isinstance(test, ConfidenceSequenceTest) else hypotheses.delta
     return verdict_promise("finite-sample", alpha, beta, delta)

@@ -87,9 +87,8 @@ def check_property(
 def _in_all(whole: Finding, refuted: bool, budget: Budget, states: int) -> Finding:
     if whole.reason and not refuted:
         return whole
-    alpha, beta = budget.alpha / (1 - budget.beta), budget.beta / (1 - budget.alpha)
     promise = f'"True" means true in all {states} initial states. '
-    promise += verdict_promise(whole.guarantee, alpha, beta, 0)
+    promise += verdict_promise(whole.guarantee, *budget.wald_bounds, 0)
     if whole.guarantee != "exact":
         promise += " No value may lie within δ of its threshold."
     return replace(whole, verdict=not refuted, reason=None, promise=promise)

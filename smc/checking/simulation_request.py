@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-import numbers
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from smc.checking.options import is_number
 from smc.errors import OptionError
 
 DEFAULT_STEPS = 50
@@ -76,18 +76,14 @@ def _listed(given: Any) -> tuple[Any, ...]:
     return tuple(given) if several else (given,)
 
 
-def _is_number(value: Any) -> bool:
-    return isinstance(value, numbers.Real) and not isinstance(value, bool)
-
-
 def _number(name: str, value: Any, high: float) -> float:
-    if not (_is_number(value) and 0 <= value <= high):
+    if not (is_number(value) and 0 <= value <= high):
         raise OptionError(f"{name} must be a number from 0 to {high:g}, not {value!r}")
     return float(value)
 
 
 def whole_number(name: str, value: Any, low: int, high: int = 2**53) -> int:
-    if _is_number(value) and low <= value <= high and value == int(value):
+    if is_number(value) and low <= value <= high and value == int(value):
         return int(value)
     raise OptionError(f"{name} must be a whole number from {low} to {high}, not {value!r}")
 

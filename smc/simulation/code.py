@@ -104,17 +104,13 @@ class Local:
 
 @dataclass(frozen=True)
 class Loop:
-    """The two ways out of the body of `Code.loop`."""
+    """The way out of the body of `Code.loop`."""
 
     code: Code
-    top: Any
     after: Any
 
     def leave_if(self, condition: Vec) -> None:
         self.code.jump_if(condition, self.after)
-
-    def repeat_if(self, condition: Vec) -> None:
-        self.code.jump_if(condition, self.top)
 
 
 class Code:
@@ -171,11 +167,12 @@ class Code:
 
     @contextmanager
     def loop(self) -> Iterator[Loop]:
-        loop = Loop(self, self.builder.append_basic_block(), self.builder.append_basic_block())
-        self.builder.branch(loop.top)
-        self.builder.position_at_end(loop.top)
+        top = self.builder.append_basic_block()
+        loop = Loop(self, self.builder.append_basic_block())
+        self.builder.branch(top)
+        self.builder.position_at_end(top)
         yield loop
-        self.builder.branch(loop.top)
+        self.builder.branch(top)
         self.builder.position_at_end(loop.after)
 
     @contextmanager

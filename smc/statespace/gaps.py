@@ -186,19 +186,18 @@ def _connective(condition: Expr) -> tuple[Op | None, tuple[Expr, ...]]:
 
 
 def disjuncts(condition: Expr) -> Iterator[Expr]:
-    op, parts = _connective(condition)
-    if op is Op.OR:
-        for part in parts:
-            yield from disjuncts(part)
-    else:
-        yield condition
+    return _operands(condition, Op.OR)
 
 
 def _conjuncts(condition: Expr) -> Iterator[Expr]:
+    return _operands(condition, Op.AND)
+
+
+def _operands(condition: Expr, connective: Op) -> Iterator[Expr]:
     op, parts = _connective(condition)
-    if op is Op.AND:
+    if op is connective:
         for part in parts:
-            yield from _conjuncts(part)
+            yield from _operands(part, connective)
     else:
         yield condition
 

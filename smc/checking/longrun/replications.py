@@ -87,8 +87,7 @@ class Replications:
     def _extend(self, batch_length: float, merged: int, batches: int) -> None:
         earlier, kept = self._marks[::merged], self._kept
         ends = self._ends(batch_length, range(len(earlier), batches + 1))
-        context = self._context
-        shares = max(1, min(context.runner.slots, len(kept) // context.simulator.lanes))
+        shares = self._context.shares(len(kept))
         parts = np.array_split(kept, 1 if self._measure.conditions.inner else shares)
         later = np.concatenate(list(self._recorded(parts, ends)), axis=1, dtype=kept.dtype)
         marks = np.concatenate([earlier, later], dtype=kept.dtype)

@@ -13,7 +13,7 @@ from smc.checking.budget import Budget
 from smc.checking.checker import Checker
 from smc.checking.context import Context
 from smc.checking.control import Stopped
-from smc.checking.finding import Finding
+from smc.checking.finding import Finding, whatever_the_probability
 from smc.checking.promises import indifference, interval_promise, verdict_promise
 from smc.checking.rare.biasing import Bias, biased
 from smc.checking.rare.importance import Importance, Landscape
@@ -73,10 +73,8 @@ class RareChecker(Checker):
     def describe_level(self, sums: Counter[str]) -> dict[str, Any]: ...
 
     def check(self, state: State, stream: Stream, budget: Budget) -> Finding:
-        threshold = self.operator.threshold
-        if threshold and (verdict := threshold.settled_by(0, 1)) is not None:
-            promise = "Every probability gives this verdict."
-            return Finding(method=METHOD, guarantee="exact", verdict=verdict, promise=promise)
+        if settled := whatever_the_probability(self.operator.threshold, METHOD):
+            return settled
         try:
             return self._sample(state, stream, budget)
         except Certain as certain:
